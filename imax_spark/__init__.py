@@ -1,0 +1,1 @@
+"""Influence maximization on Apache Spark."""

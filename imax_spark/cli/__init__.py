@@ -1,0 +1,1 @@
+"""Options, configs and exit statuses of the jobs."""

@@ -1,0 +1,1 @@
+"""Diffusion models, Monte Carlo cascades and reverse reachable sets."""

@@ -1,0 +1,1 @@
+"""The graph as DataFrames, passes over it, and its compact copy."""

@@ -1,0 +1,1 @@
+"""What a run needs from Spark and the machine: session, files, scratch space, memory."""

@@ -1,0 +1,123 @@
+"""Files on anything that Hadoop reaches, so that hdfs:// and s3a:// work as local paths do."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file or folder as a listing shows it."""
+
+    uri: str
+    name: str
+    is_folder: bool
+    size: int
+    modified_ms: int
+
+
+class Files:
+    """Hadoop's file system API. Paths are literal: nothing here expands a glob but `glob`."""
+
+    def __init__(self, spark: SparkSession) -> None:
+        context: Any = spark.sparkContext
+        self._jvm = context._jvm
+        self._path_class = self._jvm.org.apache.hadoop.fs.Path
+        self._conf = spark._jsparkSession.sessionState().newHadoopConf()
+
+    def locate(self, path: str | os.PathLike[str]) -> tuple[Any, Any]:
+        """Return Hadoop's file system and qualified path objects."""
+        hadoop_path = self._path_class(os.fspath(path))
+        system = hadoop_path.getFileSystem(self._conf)
+        qualified = system.makeQualified(hadoop_path)
+        if system.getUri().getScheme() == "file":
+            system = system.getRaw()  # the wrapper would litter folders with .crc files
+        return system, qualified
+
+    def qualify(self, path: str | os.PathLike[str]) -> str:
+        """Return `path` as an absolute URI with its scheme."""
+        return str(self.locate(path)[1].toString())
+
+    def local_path(self, path: str) -> str | None:
+        """Return the operating system's name for `path`, or None if it is not on local disk."""
+        uri = self.locate(path)[1].toUri()
+        return str(uri.getPath()) if uri.getScheme() == "file" else None
+
+    def exists(self, path: str) -> bool:
+        system, target = self.locate(path)
+        return bool(system.exists(target))
+
+    def stat(self, path: str) -> Entry:
+        system, target = self.locate(path)
+        return _entry(system.getFileStatus(target))
+
+    def children(self, folder: str) -> list[Entry]:
+        """List `folder` by name; a missing folder is empty."""
+        system, target = self.locate(folder)
+        statuses = system.listStatus(target) if system.exists(target) else []
+        return sorted(map(_entry, statuses), key=lambda entry: entry.name)
+
+    def glob(self, pattern: str) -> list[Entry]:
+        system, target = self.locate(pattern)
+        return sorted(map(_entry, system.globStatus(target) or []), key=lambda entry: entry.uri)
+
+    def read_bytes(self, path: str, limit: int = 2**31 - 16) -> bytes:
+        """Return the first `limit` bytes of a file, as stored."""
+        if local := self.local_path(path):
+            with open(local, "rb") as file:
+                return file.read(min(limit, os.path.getsize(local)))
+        system, target = self.locate(path)
+        stream = system.open(target)
+        try:
+            size = min(limit, system.getFileStatus(target).getLen())
+            return bytes(self._jvm.org.apache.commons.io.IOUtils.toByteArray(stream, size))
+        finally:
+            stream.close()
+
+    def write_bytes(self, path: str, content: bytes) -> None:
+        system, target = self.locate(path)
+        stream = system.create(target, True)
+        try:
+            stream.write(content)
+        finally:
+            stream.close()
+
+    def download(self, path: str, local_path: str) -> None:
+        system, source = self.locate(path)
+        system.copyToLocalFile(False, source, self._path_class("file://" + local_path), True)
+
+    def make_folder(self, path: str) -> None:
+        system, target = self.locate(path)
+        if not system.mkdirs(target):
+            raise OSError(f"could not create the folder {path}")
+
+    def move(self, source: str, destination: str) -> None:
+        """Rename `source` to `destination`, which must not exist."""
+        system, origin = self.locate(source)
+        if not system.rename(origin, self.locate(destination)[1]):
+            raise OSError(f"could not move {source} to {destination}")
+
+    def delete(self, path: str) -> None:
+        """Remove a file or a whole folder, if it is there."""
+        system, target = self.locate(path)
+        system.delete(target, True)
+
+
+def escape_glob(path: str) -> str:
+    """Return `path` so that Spark's readers, which expand globs, take it literally."""
+    return "".join("\\" + char if char in "\\[]{}*?" else char for char in path)
+
+
+def _entry(status: Any) -> Entry:
+    path = status.getPath()
+    return Entry(
+        path.toString(),
+        path.getName(),
+        status.isDirectory(),
+        status.getLen(),
+        status.getModificationTime(),
+    )
