@@ -26,6 +26,9 @@ class ReadOptions:
     bad_rows: str = "fail"
     max_bad_share: float | None = None
 
+    def check(self) -> None:
+        """Raise an InputError for faults that show without Spark."""
+
 
 @dataclass(frozen=True)
 class EdgeSource:
