@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 import os
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
+
+# What `Files` raises when a path is malformed, out of reach or forbidden.
+FILE_FAULTS = (OSError, Py4JJavaError, PySparkException)
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,12 @@ class Files:
             stream.close()
 
     def write_bytes(self, path: str, content: bytes) -> None:
+        """Create or replace a file, and the folders above it."""
+        if local := self.local_path(path):  # Hadoop would start a chmod process for each
+            os.makedirs(os.path.dirname(local), exist_ok=True)
+            with open(local, "wb") as file:
+                file.write(content)
+            return
         system, target = self.locate(path)
         stream = system.create(target, True)
         try:
@@ -104,7 +116,29 @@ class Files:
     def delete(self, path: str) -> None:
         """Remove a file or a whole folder, if it is there."""
         system, target = self.locate(path)
-        system.delete(target, True)
+        if not system.delete(target, True) and system.exists(target):
+            raise OSError(f"could not delete {path}")
+
+    def delete_if_empty(self, folder: str) -> None:
+        with suppress(OSError, Py4JJavaError):
+            if local := self.local_path(folder):
+                os.rmdir(local)  # Hadoop looks and then deletes, which could take a newcomer along
+            elif self.stat(folder).is_folder:
+                system, target = self.locate(folder)
+                system.delete(target, False)
+
+    def parent(self, path: str) -> str | None:
+        """Return the URI of the folder above `path`, or None at the root."""
+        above = self.locate(path)[1].getParent()
+        return None if above is None else str(above.toString())
+
+
+def describe_fault(error: Exception) -> str:
+    """Return the cause of one of `FILE_FAULTS` in a line, without Java's stack."""
+    if isinstance(error, Py4JJavaError):
+        cause = error.java_exception
+        return str(cause.getMessage() or cause.toString()).splitlines()[0]
+    return str(getattr(error, "strerror", None) or error).splitlines()[0]
 
 
 def escape_glob(path: str) -> str:
