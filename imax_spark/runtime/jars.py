@@ -73,19 +73,3 @@ def ensure_jars(spark_home: Path, folder: Path) -> list[Path]:
                     "Make it writable, or point XDG_CACHE_HOME at a folder that is."
                 ) from error
     return [folder / artifact.file_name for artifact in lacking]
-
-
-def install_jars(spark_home: Path) -> None:
-    """Give the Spark in `spark_home` the wrapper's jars, in place of any other version's."""
-    folder = spark_home / "jars"
-    ensure_jars(spark_home, folder)
-    wanted = SparkBuild.installed_at(spark_home).artifacts(wrapper_version())
-    for jar in set(folder.glob("graphframes-*.jar")) - {folder / one.file_name for one in wanted}:
-        jar.unlink()
-
-
-if __name__ == "__main__":
-    try:
-        install_jars(Path(sys.argv[1]))
-    except SetupError as fault:
-        sys.exit(str(fault))

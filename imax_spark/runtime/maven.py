@@ -75,9 +75,25 @@ def _fetch_with_ivy(
     ivy = next((spark_home / "jars").glob("ivy-*.jar"), None)
     if ivy is None:
         return f"neither mvn nor an Ivy in {spark_home} can fetch it"
-    _ivy_settings(settings, scratch).write(scratch / "ivysettings.xml")
-    command = [java_command(), "-jar", str(ivy), "-settings", "ivysettings.xml", "-notransitive"]
-    command += ["-dependency", artifact.group, artifact.name, artifact.version]
+    realms: set[str] = set()
+    while True:
+        _ivy_settings(settings, realms, scratch).write(scratch / "ivysettings.xml")
+        log = _run_ivy(ivy, artifact, scratch, settings)
+        # Ivy sends a login only to a realm that it was told of, which settings.xml does not name.
+        asking = set(re.findall(r"authentication: k='(.*)@[^@']*' c='null'", log))
+        if (scratch / artifact.file_name).is_file() or asking <= realms:
+            break
+        realms |= asking
+    if fault := re.search(r"(Host \S+ not found|Server access error|invalid sha1).*", log):
+        return fault[0].strip()
+    asked = ", ".join(source.url or "Maven Central" for source in settings.repositories())
+    return f"it is missing from, or was refused by, {asked}"
+
+
+def _run_ivy(ivy: Path, artifact: Artifact, scratch: Path, settings: MavenSettings) -> str:
+    """Run Ivy once and return its log."""
+    command = [java_command(), "-jar", str(ivy), "-debug", "-settings", "ivysettings.xml"]
+    command += ["-notransitive", "-dependency", artifact.group, artifact.name, artifact.version]
     command += ["-retrieve", "[artifact]-[revision].[ext]"]
     # A proxy's password would show in the process list if it were an argument.
     options = [f'-D{key}="{value}"' for key, value in settings.proxy_properties().items()]
@@ -87,14 +103,10 @@ def _fetch_with_ivy(
     run = subprocess.run(command, cwd=scratch, env=environment, capture_output=True, check=False)
     if run.returncode != 0:
         (scratch / artifact.file_name).unlink(missing_ok=True)
-    log = (run.stdout + run.stderr).decode(errors="replace")
-    if fault := re.search(r"(Host \S+ not found|Server access error|invalid sha1|HTTP \d+).*", log):
-        return fault[0].strip()
-    asked = ", ".join(source.url or "Maven Central" for source in settings.repositories())
-    return f"it is missing from, or was refused by, {asked}"
+    return (run.stdout + run.stderr).decode(errors="replace")
 
 
-def _ivy_settings(settings: MavenSettings, scratch: Path) -> ElementTree:
+def _ivy_settings(settings: MavenSettings, realms: set[str], scratch: Path) -> ElementTree:
     root = Element("ivysettings")
     SubElement(root, "settings", defaultResolver="maven")
     SubElement(root, "caches", defaultCacheDir=str(scratch / "cache"))
@@ -108,8 +120,8 @@ def _ivy_settings(settings: MavenSettings, scratch: Path) -> ElementTree:
             resolver.set("root", source.url)
         if source.url and source.username:
             host = urlsplit(source.url).hostname or ""
-            SubElement(
-                root, "credentials", host=host, username=source.username, passwd=source.password
-            )
+            login = {"host": host, "username": source.username, "passwd": source.password}
+            for realm in realms:
+                SubElement(root, "credentials", login, realm=realm)
     SubElement(root, "resolvers").append(chain)
     return ElementTree(root)

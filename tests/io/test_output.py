@@ -75,6 +75,7 @@ def bookkeeping(folder):
     return {path.name for path in folder.glob("_*")}
 
 
+@pytest.mark.compat
 def test_overwrite_replaces_our_files_and_keeps_the_users(files, tmp_path):
     out = tmp_path / "my out [1] 100%"
     OutputFolder(files, str(out), False).publish(OLD)
@@ -182,6 +183,7 @@ def test_runs_that_publish_at_once_take_turns(files, tmp_path):
     assert bookkeeping(tmp_path) == {"_SUCCESS", "_imax-files.json"}
 
 
+@pytest.mark.compat
 def test_a_table_is_replaced_whole_or_not_at_all(spark, files, tmp_path):
     out = tmp_path / "reach 100%"
     folder = OutputFolder(files, str(out), True)

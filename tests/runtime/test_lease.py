@@ -39,6 +39,7 @@ def abandon(lease, host, pid, age_seconds=0.0):
     os.utime(marker, (time.time() - age_seconds,) * 2)
 
 
+@pytest.mark.compat
 def test_a_kept_folder_is_adopted_and_a_released_one_leaves_nothing(take, tmp_path):
     (tmp_path / "imax-aa-notes").mkdir()
     first = take()

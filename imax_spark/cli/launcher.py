@@ -1,0 +1,79 @@
+"""The `imax-spark` command: the three jobs from an installed package, with no checkout."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from importlib import import_module, metadata
+
+from imax_spark.runtime.setup_error import SetupError
+
+_COMMANDS = {
+    "select": "pick seeds and estimate their spread",
+    "estimate": "score seeds that you have",
+    "compare": "run several algorithms over k and p, with a report",
+}
+_SPARK_OPTIONS = {
+    "--master": ("URL", "where Spark runs (local[*])"),
+    "--driver-memory": ("SIZE", "the driver's heap (2g)"),
+    "--executor-memory": ("SIZE", "each executor's heap"),
+    "--conf": ("KEY=VALUE", "any Spark setting; repeatable"),
+    "--properties-file": ("FILE", "Spark settings in place of the defaults"),
+    "--packages": ("LIST", "Maven coordinates of more jars, such as a connector's"),
+    "--jars": ("LIST", "paths of more jars"),
+    "--archives": ("LIST", "archives to unpack on each executor"),
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the job that `argv` names, and return its exit status."""
+    parser = _parser()
+    try:
+        spark_options, rest = parser.parse_known_args(argv)
+        if rest[:1] in (["-h"], ["--help"]):
+            parser.print_help()
+            return 0
+        if rest[:1] == ["--version"]:
+            print(f"imax-spark {metadata.version('imax-spark')}")
+            return 0
+        if not rest or rest[0] not in _COMMANDS:
+            found = f", not {rest[0]}" if rest else ""
+            parser.error(f"start with one of {', '.join(_COMMANDS)}{found}")
+    except SystemExit:  # argparse has printed the fault
+        return 2
+
+    _pass_to_spark(vars(spark_options))
+    try:
+        return int(import_module(f"imax_spark.cli.{rest[0]}").main(rest[1:]))
+    except SetupError as error:
+        print(error, file=sys.stderr)
+        return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="imax-spark",
+        usage="%(prog)s [Spark options] COMMAND [options]",
+        description="Influence maximization on Apache Spark.\n\ncommands:\n"
+        + "\n".join(f"  {name:10}{purpose}" for name, purpose in _COMMANDS.items()),
+        epilog="`imax-spark COMMAND --help` lists a command's options; --version prints ours.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        add_help=False,  # --help after a command is that command's
+        allow_abbrev=False,
+    )
+    group = parser.add_argument_group("Spark options, as for spark-submit")
+    for option, (metavar, purpose) in _SPARK_OPTIONS.items():
+        group.add_argument(option, dest=option, action="append", metavar=metavar, help=purpose)
+    return parser
+
+
+def _pass_to_spark(options: dict[str, list[str] | None]) -> None:
+    """Leave `options` where PySpark looks when the job starts its JVM."""
+    given = [word for name, values in options.items() for v in values or [] for word in (name, v)]
+    if given:
+        earlier = shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
+        words = [word for word in earlier if word != "pyspark-shell"]
+        os.environ["PYSPARK_SUBMIT_ARGS"] = shlex.join([*words, *given, "pyspark-shell"])
