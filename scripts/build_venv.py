@@ -51,8 +51,9 @@ class Environment:
 
     def install(self, extra: str, pins: list[str]) -> None:
         project = ".[dev]" if extra == "dev" else "."
+        pip = [self.python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
         self.run(
-            [self.python, "-m", "pip", "install", "--quiet", "--editable", project, *pins],
+            [*pip, "--use-pep517", "--editable", project, *pins],
             "pip could not install the packages. Correct what it reports above, and run again.",
         )
         (self.folder / ".built-at").write_text(str(self.folder))
@@ -64,6 +65,9 @@ class Environment:
         if not conf.exists():
             conf.unlink(missing_ok=True)
             conf.symlink_to(ROOT / "conf")
+        if " " in str(spark_home):  # Spark leaves this one path unquoted
+            loader = spark_home / "bin" / "load-spark-env.sh"
+            loader.write_text(loader.read_text().replace(". ${SPARK_ENV_SH}", '. "$SPARK_ENV_SH"'))
         self.run([self.python, "-m", "imax_spark.runtime.install_jars", spark_home])
 
     def run(self, command: list[str | Path], advice: str | None = None) -> None:

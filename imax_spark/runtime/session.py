@@ -98,6 +98,8 @@ def _prepare_jvm() -> None:
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
     if not (spark_home / "conf" / "spark-defaults.conf").is_file():  # a cluster's own come first
         os.environ.setdefault("SPARK_CONF_DIR", str(conf_folder()))
+    if " " in os.environ.get("SPARK_CONF_DIR", ""):  # Spark fails to source spark-env.sh from there
+        os.environ.setdefault("SPARK_ENV_LOADED", "1")
     if "graphframes" not in os.environ.get("PYSPARK_SUBMIT_ARGS", ""):
         # Unlike --jars, this leaves the user's own --jars alone.
         jars = [*map(str, ensure_jars(spark_home, cache_folder()))]
