@@ -5,6 +5,10 @@ from pathlib import Path
 import pytest
 from pyspark.sql import SparkSession
 
+from imax_spark import read_graph
+from imax_spark.runtime.workers import Workers
+from tests.oracles import arrows
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 
@@ -35,3 +39,45 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the public graphs are not in ../shared")
     return SHARED
+
+
+@pytest.fixture(scope="session")
+def table(spark):
+    """Make a DataFrame of rows without the Python workers that `createDataFrame` starts."""
+
+    def literal(value):
+        return f"{value!r}D" if isinstance(value, float) else repr(value)
+
+    def make(rows, *columns):
+        values = ", ".join(f"({', '.join(map(literal, row))})" for row in rows)
+        return spark.sql(f"SELECT * FROM VALUES {values} AS rows({', '.join(columns)})")
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def graph_of(spark, table):
+    """Load rows, or "a>b,c; d>e", once for the whole run. A third field is the row's chance."""
+    graphs = {}
+
+    def load(rows, directed=True, **options):
+        rows = tuple(arrows(rows) if isinstance(rows, str) else rows)
+        key = rows, directed, *options.items()
+        if key not in graphs:
+            columns = ["src", "dst", "chance"][: len(rows[0])]
+            options.update({"probability": "chance"} if "chance" in columns else {})
+            graphs[key] = read_graph(spark, table(rows, *columns), directed=directed, **options)
+        return graphs[key]
+
+    return load
+
+
+@pytest.fixture(scope="session")
+def nethept(spark, shared):
+    return read_graph(spark, shared / "data" / "nethept.txt", directed=False)
+
+
+@pytest.fixture
+def on_the_driver(monkeypatch):
+    """Run the executors' tasks in this process, for tests that repeat a run many times."""
+    monkeypatch.setattr(Workers, "map", lambda _, task, jobs, *needed: [task(job) for job in jobs])

@@ -1,0 +1,83 @@
+"""Matching the user's lists and tables to the graph's vertices, by the exact text of their ids."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from imax_spark.errors import InputError
+from imax_spark.graph.graph import Graph
+from imax_spark.io.id_lists import read_ids
+from imax_spark.runtime.progress import log
+from imax_spark.runtime.scratch import Scratch
+
+_EXAMPLES = 3
+
+
+def read_list(scratch: Scratch, source: Any, option: str) -> DataFrame:
+    """Return (text, position) for each entry of a list of ids."""
+    listed = read_ids(scratch.spark, source, option, scratch.temporary_path())
+    return listed.select(F.col("id").alias("text"), "position")
+
+
+def match(graph: Graph, scratch: Scratch, listed: DataFrame) -> DataFrame:
+    """Add to a table with `text` the vertex key `id`, which is null for a stranger."""
+    return scratch.replace(None, listed.join(graph.spellings(), "text", "left"))
+
+
+def report_strangers(graph: Graph, matched: DataFrame, option: str) -> list[str]:
+    """Return a note on the ids that are not in the graph; refuse a list of nothing else."""
+    total, known = matched.agg(F.count("*"), F.count("id")).collect()[0]
+    if known == total:
+        return []
+    strangers = _examples(matched.where("id IS NULL"))
+    if not known:
+        raise InputError(
+            f"None of the {total:,} ids in {option} is in the graph. It has {strangers}, and the "
+            f"graph has {_examples(graph.spellings())}. Spell them as the edges do."
+        )
+    note = f"{option}: {total - known:,} of {total:,} ids are not in the graph, such as {strangers}"
+    log.warning(note)
+    return [note]
+
+
+def refuse_near_misses(graph: Graph, excluded: DataFrame) -> None:
+    """Stop if an excluded id matches no vertex, yet one that stays differs only in spelling."""
+    strangers = excluded.where("id IS NULL").select(F.col("text").alias("listed"))
+    if strangers.isEmpty():
+        return
+    staying = graph.spellings().join(excluded.select("id"), "id", "left_anti")
+    near = strangers.join(staying, _loosely("listed") == _loosely("text"))
+    for listed, text in near.select("listed", "text").orderBy("listed", "text").take(1):
+        raise InputError(
+            f"--exclude has {listed!r}, which is not in the graph, but {text!r} is. Add {text!r} "
+            f"to the list if they are the same, or take {listed!r} off it if they are not."
+        )
+
+
+def read_seeds(graph: Graph, scratch: Scratch, source: Any) -> list[int]:
+    """Return the keys of a user's own seeds, in their order."""
+    matched = match(graph, scratch, read_list(scratch, source, "--seeds"))
+    rows = sorted(matched.select("position", "text", "id").collect())
+    if not rows:
+        raise InputError("--seeds holds no ids. Give at least one.")
+    if strangers := [text for _, text, key in rows if key is None]:
+        others = f" (nor are {len(strangers) - 1:,} more)" if len(strangers) > 1 else ""
+        raise InputError(
+            f"The seed {strangers[0]!r} is not in the graph{others}, whose ids look like "
+            f"{_examples(graph.spellings())}. Correct it, or take it off the list."
+        )
+    keys = list(dict.fromkeys(key for _, _, key in rows))
+    if len(keys) < len(rows):
+        log.warning("--seeds: %d ids are repeats, and count once", len(rows) - len(keys))
+    return keys
+
+
+def _loosely(column: str) -> Column:
+    return F.regexp_replace(F.lower(F.trim(column)), r"^@*0*(?=.)|(?<=.)\.0+$", "")
+
+
+def _examples(frame: DataFrame) -> str:
+    return ", ".join(repr(row[0]) for row in frame.select("text").orderBy("text").take(_EXAMPLES))

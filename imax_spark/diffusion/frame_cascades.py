@@ -1,0 +1,192 @@
+"""Monte Carlo cascades as DataFrame passes, for graphs that fit on no single machine.
+
+The state is a table (id, block, rank, mask, fresh). A block is 64 trials, a bit of `mask` for each,
+and in those trials the seed of this rank is the first that reaches the vertex so far; rank 0 is for
+those reached from the start. A pass is one step of every cascade, in which a smaller rank takes
+bits over from a larger one. So one run gives every prefix's spread, under a step limit too.
+"""
+
+from __future__ import annotations
+
+import operator
+import time
+from functools import cache, reduce
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from imax_spark.campaign.campaign import Campaign
+from imax_spark.diffusion.model import Model, with_intervals
+from imax_spark.diffusion.moments import Moments
+from imax_spark.graph.graph import Graph
+from imax_spark.graph.search import WIDTH, bit_mask, first_claims, follow
+from imax_spark.runtime.progress import described, log
+from imax_spark.runtime.scratch import Scratch
+
+_DIGITS = 32  # binary digits of a chance: each costs one hash for 64 trials
+_ROWS_PER_PARTITION = 2_000_000
+_MOST_CELLS = 2_000_000  # figures that one run returns to the driver
+_LOG_EVERY = 25
+
+
+class FrameCascades:
+    """See `estimate.Cascades`."""
+
+    def __init__(
+        self,
+        graph: Graph,
+        model: Model,
+        campaign: Campaign,
+        scratch: Scratch,
+        lists: list[list[int]],
+        random_seed: int,
+        count_reach: bool,
+    ) -> None:
+        self._model, self._campaign, self._scratch = model, campaign, scratch
+        self._lists, self._random_seed, self._count_reach = lists, random_seed, count_reach
+        self._vertex_count = graph.report.vertices
+        self._edges = with_intervals(graph, model)
+        self._counts: DataFrame | None = None
+        self._rows_per_block = float(graph.shape.pairs + 1)  # until a run shows better
+        self._chances = cache(self._survey_chances)
+
+    def run(self, first: int, count: int, deadline: float) -> Moments:
+        summaries: list[Moments] = []
+        end, cells = first + count, WIDTH * len(self._lists) * max(map(len, self._lists))
+        while first < end and not (summaries and time.time() > deadline):
+            room = _ROWS_PER_PARTITION * self._scratch.partitions / self._rows_per_block
+            blocks = max(1, min(int(room), _MOST_CELLS // cells))
+            trials = range(first, min(end, (first // WIDTH + blocks) * WIDTH))
+            summaries.append(Moments.of(self._curves(trials)))
+            first = trials.stop
+            if first < end:
+                log.info("  %s trials left in this round", f"{end - first:,}")
+        return reduce(operator.add, summaries)
+
+    def reachable(self, row: int) -> float:
+        return self._campaign.total_value if self._chances()[0] else 0.0
+
+    def largest_jump(self) -> float:
+        mean_value = self._campaign.total_value / self._vertex_count
+        return max(self._chances()[1] * mean_value, self._campaign.largest_value)
+
+    def reach_counts(self) -> DataFrame:
+        assert self._counts is not None
+        return self._counts
+
+    def _survey_chances(self) -> tuple[bool, float]:
+        """Return whether any pair is left to chance, and the largest sum of a vertex's chances."""
+        chance = F.col("high") - F.col("low")
+        uncertain = F.max((chance > 0) & (chance < 1)).alias("uncertain")
+        vertices = self._edges.groupBy("src").agg(uncertain, F.sum(chance).alias("expected"))
+        any_uncertain, largest = vertices.agg(F.max("uncertain"), F.max("expected")).collect()[0]
+        return bool(any_uncertain), largest or 0.0
+
+    def _curves(self, trials: range) -> np.ndarray:
+        blocks = range(trials.start // WIDTH, (trials.stop - 1) // WIDTH + 1)
+        gains = np.zeros((len(blocks), WIDTH, len(self._lists), max(map(len, self._lists))))
+        most_rows = 1
+        for row, seeds in enumerate(self._lists):
+            with self._scratch.scope() as scratch:
+                state, rows = self._spread(scratch, seeds, blocks, trials)
+                for block, rank, *sums in self._sum_by_trial(state).collect():
+                    gains[block - blocks.start, :, row, rank - 1] = sums
+                if self._count_reach and row == 0:
+                    self._add_counts(state)
+            most_rows = max(most_rows, rows)
+        self._rows_per_block = most_rows / len(blocks)
+        skipped = trials.start % WIDTH
+        return gains.reshape(-1, *gains.shape[2:])[skipped : skipped + len(trials)].cumsum(axis=2)
+
+    def _spread(
+        self, scratch: Scratch, seeds: list[int], blocks: range, trials: range
+    ) -> tuple[DataFrame, int]:
+        """Return the final state, and its number of rows."""
+        ranks = ", ".join(f"({key}L, {rank})" for rank, key in enumerate(seeds, 1))
+        sources = scratch.spark.sql(f"SELECT * FROM VALUES {ranks} AS seeds(id, rank)")
+        if self._campaign.reached is not None:
+            sources = sources.union(self._campaign.reached.select("id", F.lit(0)))
+        masks = ", ".join(f"{block}, {_mask_of(block, trials)}L" for block in blocks)
+        state = sources.select("*", F.expr(f"stack({len(blocks)}, {masks}) AS (block, mask)"))
+        offers = state.select("id", "block", "rank", "mask", F.lit(True).alias("fresh"))
+
+        previous, step = None, 0
+        while True:
+            with described(scratch.spark, f"cascade step {step}"):
+                state = scratch.cut(_settle(offers))
+                rows, fresh_rows = state.agg(F.count("*"), F.count_if("fresh")).collect()[0]
+            scratch.drop(previous)
+            if not fresh_rows or step == self._model.max_steps:
+                return state, rows
+            previous, step = state, step + 1
+            if step % _LOG_EVERY == 0:
+                log.info("  step %d: %s rows still spread", step, f"{fresh_rows:,}")
+            tries = follow(scratch, state.where("fresh"), fresh_rows, self._edges)
+            offers = state.withColumn("fresh", F.lit(False)).union(self._live(tries))
+
+    def _live(self, tries: DataFrame) -> DataFrame:
+        """Keep of each try the trials in which its pair is live."""
+        threshold = self._model.name == "lt"
+        owner = "dst" if threshold else "src, dst"
+        tries = tries.selectExpr(
+            "dst", "block", "rank", "mask",
+            f"xxhash64({self._random_seed}L, block, {owner}) AS draws",
+            _in_digits("low"), _in_digits("high"),
+        )  # fmt: skip
+        live = (
+            f"{_draws_below('high')} & ~{_draws_below('low')}"
+            if threshold
+            else _draws_below("high")
+        )
+        # A filter would be pushed below the projection, and compute the draws twice.
+        kept = F.expr(f"explode(array(mask & {live})) AS live")
+        tries = tries.select("dst", "block", "rank", kept).where("live != 0")
+        merged = tries.groupBy("dst", "block", "rank").agg(F.bit_or("live"))
+        return merged.withColumn("fresh", F.lit(True))
+
+    def _sum_by_trial(self, state: DataFrame) -> DataFrame:
+        state, worth = state.where("rank > 0"), "1L"
+        if self._campaign.has_values:
+            values = self._campaign.roles.select("id", "value").hint("shuffle_hash")
+            state, worth = state.join(values, "id"), "value"
+        sums = (F.expr(f"sum((shiftright(mask, {bit}) & 1) * {worth})") for bit in range(WIDTH))
+        return state.groupBy("block", "rank").agg(*sums)
+
+    def _add_counts(self, state: DataFrame) -> None:
+        counts = state.selectExpr(
+            "id",
+            "IF(rank = 0, bit_count(mask), 0L) AS already",
+            "IF(rank > 0, bit_count(mask), 0L) AS added",
+        )
+        counts = counts if self._counts is None else counts.union(self._counts)
+        totals = (F.sum(name).alias(name) for name in ("already", "added"))
+        self._counts = self._scratch.replace(self._counts, counts.groupBy("id").agg(*totals))
+
+
+def _settle(offers: DataFrame) -> DataFrame:
+    """Give each (vertex, trial) to the smallest rank, and to an old row before a fresh one."""
+    won = offers.withColumn("mask", first_claims(["id", "block"], ["rank", "fresh"]))
+    merged = won.where("mask != 0").groupBy("id", "block", "rank", "fresh")
+    return merged.agg(F.bit_or("mask").alias("mask")).select("id", "block", "rank", "mask", "fresh")
+
+
+def _in_digits(chance: str) -> str:
+    return f"CAST(least({chance}, 1D) * {2**_DIGITS}D + 0.5D AS BIGINT) AS {chance}"
+
+
+def _draws_below(bound: str) -> str:
+    """Return SQL for the mask of those of 64 uniform draws that lie below `bound` / 2^_DIGITS.
+
+    Hash i holds digit i of all 64 draws. From the last digit up, a 1 in the bound lets more
+    trials in (`or`) and a 0 lets fewer (`and`); flipping all bits turns the one into the other.
+    """
+    below = "0L"
+    for digit in range(_DIGITS):
+        flip = f"-(shiftright({bound}, {digit}) & 1)"
+        below = f"((({below} ^ {flip}) & (xxhash64(draws, {digit}) ^ {flip})) ^ {flip})"
+    return f"({below} | -shiftright({bound}, {_DIGITS}))"
+
+
+def _mask_of(block: int, trials: range) -> int:
+    return bit_mask([bit for bit in range(WIDTH) if block * WIDTH + bit in trials])

@@ -1,0 +1,183 @@
+"""Cascades from seeds, on the live-edge graph of each trial.
+
+`marks[v]` is the trial's `base` plus the steps that v had left when it turned active, so anything
+under `base` is inactive and nothing is cleared between trials. A later seed that reaches an active
+vertex with more steps left passes through it again. With no step limit, all marks equal `base`.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imax_spark.diffusion.kernels.draws import draw
+from imax_spark.diffusion.kernels.live import BATCH, Slots, live_heads, new_buffer
+from imax_spark.runtime.compiled import compiled, inlined
+
+UNLIMITED = -1
+_LARGEST_MARK = 2**31 - 1
+
+
+class Workspace(NamedTuple):
+    marks: np.ndarray
+    queue: np.ndarray
+    before: np.ndarray  # for each place in the queue, the mark that its vertex had
+    buffer: np.ndarray
+
+
+def new_workspace(slots: Slots) -> Workspace:
+    size = len(slots.offsets)
+    queue, before = np.empty(size, np.uint32), np.empty(size, np.int32)
+    return Workspace(np.zeros(size, np.int32), queue, before, new_buffer(slots))
+
+
+@compiled
+def run_cascades(
+    slots: Slots,
+    space: Workspace,
+    stream: np.uint64,
+    first_trial: int,
+    steps: int,
+    reached: np.ndarray,
+    seeds: np.ndarray,
+    values: np.ndarray,
+    hits: np.ndarray,
+    curves: np.ndarray,
+) -> None:
+    """Set `curves[t, i]` to what the first i + 1 seeds add to `reached` in trial first_trial + t.
+
+    An empty `values` counts heads. Unless `hits` is empty, `hits[0, v]` counts the trials in which
+    `reached` alone activates v, and `hits[1, v]` those in which the seeds add it.
+    """
+    no_stops = np.empty(0, np.int64)
+    for trial in range(len(curves)):
+        key, base = draw(stream, first_trial + trial), _next_base(space.marks, steps)
+        total = 0.0
+        for rank in range(-len(reached), len(seeds)):
+            source = reached[rank] if rank < 0 else seeds[rank]
+            size = _flood(slots, space, key, source, base, steps, no_stops)
+            if steps == UNLIMITED and len(values) == 0:
+                gain = float(size)
+            else:
+                gain = _worth(space, size, base, values)
+            if hits.shape[1]:
+                for place in range(size):
+                    hits[int(rank >= 0), space.queue[place]] += space.before[place] < base
+            if rank >= 0:
+                total += gain
+                curves[trial, rank] = total
+
+
+@compiled
+def sum_marginal_gains(
+    slots: Slots,
+    space: Workspace,
+    stream: np.uint64,
+    first_trial: int,
+    trials: int,
+    steps: int,
+    active: np.ndarray,
+    candidates: np.ndarray,
+    hub: int,
+    values: np.ndarray,
+) -> np.ndarray:
+    """Return what each candidate alone adds to `active`, summed over the trials.
+
+    Whoever reaches `hub` reaches all that it does, so that part is walked once for each trial
+    (as in PMC: Ohsaka, Akiba, Yoshida and Kawarabayashi 2014). `values` are whole numbers.
+    """
+    sums = np.zeros(len(candidates), np.int64)
+    reaches_hub = np.zeros(len(space.marks), np.int64)
+    deferred = np.empty(len(candidates), np.int64)
+    for trial in range(first_trial, first_trial + trials):
+        key, base = draw(stream, trial), _next_base(space.marks, steps)
+        for source in active:
+            _flood(slots, space, key, source, base, steps, reaches_hub[:0])
+        reaches_hub[hub] = base
+        stops = reaches_hub if steps == UNLIMITED else reaches_hub[:0]
+        deferred_count = 0
+        for place, candidate in enumerate(candidates):
+            size = _flood(slots, space, key, candidate, base, steps, stops)
+            if size < 0:
+                reaches_hub[candidate], deferred[deferred_count] = base, place
+                deferred_count += 1
+            else:
+                sums[place] += int(_worth(space, size, base, values))
+            _undo(space, abs(size))
+        if deferred_count:
+            size = _flood(slots, space, key, np.uint32(hub), base, steps, reaches_hub[:0])
+            shared = _worth(space, size, base, values)
+            for place in deferred[:deferred_count]:
+                size = _flood(slots, space, key, candidates[place], base, steps, reaches_hub[:0])
+                sums[place] += int(shared + _worth(space, size, base, values))
+                _undo(space, size)
+    return sums
+
+
+@inlined
+def _flood(
+    slots: Slots,
+    space: Workspace,
+    key: np.uint64,
+    source: int,
+    base: int,
+    steps: int,
+    stops: np.ndarray,
+) -> int:
+    """Spread from `source`, and return how many vertices it put in the queue.
+
+    It gives up at a vertex whose entry in `stops` is `base`, and then returns minus that number.
+    """
+    marks, queue, before, buffer = space
+    mark = base + max(steps, 0)
+    if marks[source] >= mark:
+        return 0
+    queue[0], before[0], marks[source] = source, marks[source], mark
+    head, level_end, tail = 0, 0, 1
+    while head < tail:
+        if steps == UNLIMITED:
+            level_end = tail
+        elif head == level_end:
+            level_end, mark = tail, mark - 1
+            if mark < base:
+                break
+        size, batch_end = 0, min(head + BATCH, level_end)
+        for place in range(np.uint64(head), np.uint64(batch_end)):
+            if len(stops) and stops[queue[place]] == base:
+                return -tail
+            size = live_heads(slots, key, queue[place], buffer, size)
+        head = batch_end
+        for place in range(np.uint64(size)):  # no branch here: it could not be predicted
+            target = buffer[place]
+            old = marks[target]
+            queue[np.uint64(tail)], before[np.uint64(tail)] = target, old
+            marks[target] = max(old, mark)
+            tail += old < mark
+    return tail
+
+
+@inlined
+def _worth(space: Workspace, size: int, base: int, values: np.ndarray) -> float:
+    worth = 0.0
+    for place in range(np.uint64(size)):
+        value = values[space.queue[place]] if len(values) else 1.0
+        worth += value * (space.before[place] < base)
+    return worth
+
+
+@inlined
+def _undo(space: Workspace, size: int) -> None:
+    for place in range(np.uint64(size)):
+        space.marks[space.queue[place]] = space.before[place]
+
+
+@inlined
+def _next_base(marks: np.ndarray, steps: int) -> int:
+    """Return a base above every mark so far, of which the spare last entry keeps track."""
+    span = max(steps, 0) + 1
+    if marks[-1] > _LARGEST_MARK - span:
+        for vertex in range(len(marks)):
+            marks[vertex] = 0
+    marks[-1] += span
+    return marks[-1] - span + 1

@@ -1,0 +1,66 @@
+"""Keyed random draws: a draw is a hash of where it is used, so order and retries change nothing.
+
+The hash is SplitMix64 (Steele, Lea and Flood 2014).
+"""
+
+from __future__ import annotations
+
+import hashlib
+import math
+
+import numpy as np
+
+from imax_spark.runtime.compiled import inlined
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_LAYERS = 256
+_TAIL = 7.69711747013105  # where the ziggurat's base ends (Marsaglia and Tsang 2000)
+
+
+def stream_key(random_seed: int, purpose: str) -> np.uint64:
+    """Return the key of a stream that is independent of those for any other purpose."""
+    digest = hashlib.blake2b(f"{random_seed}:{purpose}".encode(), digest_size=8).digest()
+    return np.uint64(int.from_bytes(digest, "little"))
+
+
+def _ziggurat_edges() -> np.ndarray:
+    area = (_TAIL + 1) * math.exp(-_TAIL)
+    edges = [_TAIL + 1, _TAIL]
+    while len(edges) < _LAYERS:
+        edges.append(-math.log(area / edges[-1] + math.exp(-edges[-1])))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat_edges()
+_HEIGHTS = np.exp(-_EDGES)
+
+
+@inlined
+def draw(key: np.uint64, index: int) -> np.uint64:
+    """Return the 64 bits at `index` in the stream `key`. They serve as a key in turn."""
+    bits = key + (np.uint64(index) + np.uint64(1)) * _STEP
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@inlined
+def uniform(bits: np.uint64) -> float:
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def exponential(bits: np.uint64) -> float:
+    """Return an exact Exp(1) draw, 98% of the time without a logarithm."""
+    while True:
+        layer = bits & np.uint64(_LAYERS - 1)
+        above = layer + np.uint64(1)
+        x = uniform(bits) * _EDGES[layer]
+        if x < _EDGES[above]:
+            return x
+        chance = uniform(draw(bits, 0))
+        if layer == 0:
+            return _TAIL - math.log1p(-chance)
+        if _HEIGHTS[layer] + chance * (_HEIGHTS[above] - _HEIGHTS[layer]) < math.exp(-x):
+            return x
+        bits = draw(bits, 1)

@@ -1,0 +1,140 @@
+"""Reverse reachable sets (Borgs, Brautbar, Chayes and Lucier 2014).
+
+Two departures save most of the work. Every set is drawn given that its root has a live edge, since
+the share of lone roots is known exactly (SKIS: Nguyen, Nguyen, Phan and Dinh 2017). And a set that
+meets a sentinel, a vertex known to be a seed, is counted rather than finished (HIST: Guo, Wang,
+Wei and Chen 2020).
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from imax_spark.diffusion.kernels.draws import draw, uniform
+from imax_spark.diffusion.kernels.live import Slots, live_heads, some_live_heads
+from imax_spark.runtime.compiled import compiled, inlined
+
+# Marks above any set's number, so that one comparison tells a new vertex from all the others.
+SENTINEL = 2**31 - 2
+REACHED = 2**31 - 1
+
+
+class Roots(NamedTuple):
+    any_live: np.ndarray  # each vertex's chance of a live edge into it
+    cumulative: np.ndarray  # of the chances to be a root, ending in 1
+    guide: np.ndarray  # guide[i] is the first vertex whose cumulative exceeds i / len(guide)
+
+
+@compiled
+def sample_sets(
+    slots: Slots,
+    roots: Roots,
+    marks: np.ndarray,
+    buffer: np.ndarray,
+    stream: np.uint64,
+    first: int,
+    count: int,
+    steps: int,
+    keep: bool,
+    work_limit: int,
+) -> tuple[np.ndarray, np.ndarray, int, int]:
+    """Draw up to `count` sets, stopping early once `work_limit` vertices were visited.
+
+    `marks` is 0 but for SENTINEL and REACHED vertices, and is overwritten. Returns the members and
+    sizes of the sets with neither (if `keep`), the number drawn, and the number that hold a
+    sentinel and nobody reached.
+    """
+    vertex_count = len(marks)
+    any_reached = (marks == REACHED).any()
+    members, sizes = (
+        np.empty(2 * vertex_count + 65536, np.uint32),
+        np.empty(count if keep else 0, np.int32),
+    )
+    filled = kept = stopped = work = drawn = 0
+    while drawn < count and work < work_limit:
+        if filled + vertex_count >= len(members):
+            members = np.concatenate((members[:filled], np.empty(len(members), np.uint32)))
+        filled, kept, stopped, work, drawn = _fill(
+            slots, roots, marks, buffer, stream, first, count, steps, keep, work_limit, any_reached,
+            members, sizes, (filled, kept, stopped, work, drawn),
+        )  # fmt: skip
+    return members[:filled], sizes[:kept], drawn, stopped
+
+
+@inlined
+def _fill(
+    slots: Slots,
+    roots: Roots,
+    marks: np.ndarray,
+    buffer: np.ndarray,
+    stream: np.uint64,
+    first: int,
+    count: int,
+    steps: int,
+    keep: bool,
+    work_limit: int,
+    any_reached: bool,
+    members: np.ndarray,
+    sizes: np.ndarray,
+    progress: tuple[int, int, int, int, int],
+) -> tuple[int, int, int, int, int]:
+    """Go on drawing for as long as `members` has room for the largest possible set."""
+    filled, kept, stopped, work, drawn = progress
+    while drawn < count and work < work_limit and filled + len(marks) < len(members):
+        key = draw(stream, first + drawn)
+        drawn += 1
+        root = _root(roots, uniform(draw(key, -2)))
+        buffer[0], size = root, 1
+        head = tail = level_end = filled
+        depth, met = -1, 0
+        while True:
+            for place in range(np.uint64(size)):
+                source = buffer[place]
+                mark = marks[source]
+                marks[source], members[np.uint64(tail)] = max(mark, drawn), source
+                tail += mark < drawn
+                if mark >= SENTINEL:
+                    met = max(met, mark)
+                    if (
+                        mark == SENTINEL
+                        and any_reached
+                        and not _among(members, filled, tail, source)
+                    ):
+                        members[np.uint64(tail)] = source  # someone reached may lie behind it
+                        tail += 1
+            if head == tail or met == REACHED or (met and not any_reached):
+                break
+            if head == level_end:
+                level_end, depth = tail, depth + 1
+                if depth == steps:
+                    break
+            if head == filled:
+                point = uniform(draw(key, -3)) * roots.any_live[root]
+                size = some_live_heads(slots, key, root, point, buffer)
+            else:
+                size = live_heads(slots, key, members[np.uint64(head)], buffer, 0)
+            head += 1
+        work += tail - filled + 1
+        stopped += met == SENTINEL
+        if keep and not met:
+            sizes[kept] = tail - filled
+            filled, kept = tail, kept + 1
+    return filled, kept, stopped, work, drawn
+
+
+@inlined
+def _root(roots: Roots, point: float) -> np.uint32:
+    vertex = np.int64(roots.guide[np.uint64(point * len(roots.guide))])
+    while roots.cumulative[np.uint64(vertex)] <= point:
+        vertex += 1
+    return np.uint32(vertex)
+
+
+@inlined
+def _among(members: np.ndarray, start: int, end: int, vertex: int) -> bool:
+    for place in range(start, end):  # noqa: SIM110 (numba has no generators here)
+        if members[place] == vertex:
+            return True
+    return False

@@ -1,0 +1,160 @@
+"""A model's figures on the compact graph, laid out as the kernels want them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from imax_spark.diffusion.kernels.cascade import UNLIMITED
+from imax_spark.diffusion.kernels.live import CLAIMED, EQUAL, FALLING, ONE_OF, Slots
+from imax_spark.diffusion.model import Model
+from imax_spark.graph.compact import Adjacency, CompactGraph, compact_copy
+from imax_spark.graph.graph import Graph
+from imax_spark.runtime.compiled import compiled
+from imax_spark.runtime.workers import Shared
+
+_MOST_SLOTS_PER_PAIR = 4  # up to this, a slot for each row beats a chance for each pair
+_UNUSED = np.zeros(1)
+
+
+@dataclass(frozen=True)
+class SharedSlots:
+    """Slots that can travel to a task."""
+
+    kind: int
+    shared: Shared
+
+    def open(self) -> Slots:
+        return Slots(self.kind, *self.shared.arrays)
+
+
+def step_limit(graph: Graph, model: Model) -> int:
+    depth = model.depth(graph.report.vertices)
+    return UNLIMITED if depth == graph.report.vertices else depth
+
+
+def pair_mass(compact: CompactGraph, model: Model) -> np.ndarray:
+    """Return the sum of each pair's chances, which is its weight under `lt`."""
+    if compact.mass is not None:
+        return compact.mass
+    if model.p is not None:
+        return compact.counts * model.p
+    return compact.counts / compact.in_degrees[compact.forward.heads]
+
+
+def pair_chances(compact: CompactGraph, model: Model) -> np.ndarray:
+    """Return the chance that each pair is live."""
+    if model.name == "lt":
+        return pair_mass(compact, model)
+    if compact.hazard is not None:
+        return -np.expm1(-compact.hazard)
+    chance = model.p if model.p is not None else 1 / compact.in_degrees[compact.forward.heads]
+    return _any_succeeds(chance, compact.counts)
+
+
+def forward_slots(graph: Graph, model: Model) -> SharedSlots:
+    """Return the tries that leave each vertex."""
+
+    def make() -> SharedSlots:
+        compact = compact_copy(graph)
+        if model.name == "lt":
+            backward, origins = compact.backward
+            lows, highs = np.empty((2, len(origins)))
+            lows[origins], highs[origins] = _stack(
+                backward.offsets, pair_mass(compact, model)[origins]
+            )
+            return _share(CLAIMED, compact.forward, lows=lows, highs=highs)
+        if model.p is not None and _few_parallel_edges(graph):
+            return _equal(
+                graph, compact.forward, compact.counts, np.full(len(compact.keys), model.p)
+            )
+        return _falling(compact.forward, pair_chances(compact, model))
+
+    return graph.derived("forward slots", (model.name, model.p), make)
+
+
+def backward_slots(graph: Graph, model: Model) -> tuple[SharedSlots, np.ndarray]:
+    """Return the tries that enter each vertex, and the chance that any of them is live."""
+
+    def make() -> tuple[SharedSlots, np.ndarray]:
+        compact = compact_copy(graph)
+        backward, origins = compact.backward
+        if model.name != "lt" and compact.mass is None and _few_parallel_edges(graph):
+            rows = np.maximum(compact.in_degrees, 1)
+            chances = 1 / rows if model.p is None else np.full(len(rows), model.p)
+            slots = _equal(graph, backward, compact.counts[origins], chances)
+            return slots, _any_succeeds(chances, rows) * (compact.in_degrees > 0)
+        chances = pair_chances(compact, model)[origins]
+        if model.name == "lt":
+            lows, highs = _stack(backward.offsets, chances)
+            slots = _share(ONE_OF, backward, lows=lows, highs=highs)
+            return slots, np.minimum(backward.totals(chances), 1)
+        with np.errstate(divide="ignore"):
+            return _falling(backward, chances), -np.expm1(backward.totals(np.log1p(-chances)))
+
+    return graph.derived("backward slots", (model.name, model.p), make)
+
+
+def _any_succeeds(chance: np.ndarray | float, tries: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore"):
+        return -np.expm1(tries * np.log1p(-chance))
+
+
+def _few_parallel_edges(graph: Graph) -> bool:
+    return graph.shape.rows <= _MOST_SLOTS_PER_PAIR * graph.shape.pairs
+
+
+def _equal(graph: Graph, pairs: Adjacency, counts: np.ndarray, chances: np.ndarray) -> SharedSlots:
+    if graph.shape.has_parallel_edges:
+        offsets = np.concatenate([[0], np.cumsum(pairs.totals(counts))])
+        pairs = Adjacency(offsets, np.repeat(pairs.heads, counts))
+    return _share(EQUAL, pairs, scales=_scales(chances))
+
+
+def _falling(pairs: Adjacency, chances: np.ndarray) -> SharedSlots:
+    # Single precision, so that the last bit of a sum, which Spark may vary, cannot reorder slots.
+    order = _falling_order(pairs.offsets, chances.astype(np.float32))
+    chances = chances[order].astype(np.float32).astype(np.float64)
+    pairs = Adjacency(pairs.offsets, pairs.heads[order])
+    return _share(FALLING, pairs, scales=_scales(chances), highs=chances)
+
+
+def _scales(chances: np.ndarray) -> np.ndarray:
+    with np.errstate(divide="ignore", over="ignore"):
+        return 1 / np.abs(np.log1p(-chances))
+
+
+def _share(
+    kind: int,
+    pairs: Adjacency,
+    scales: np.ndarray = _UNUSED,
+    lows: np.ndarray = _UNUSED,
+    highs: np.ndarray = _UNUSED,
+) -> SharedSlots:
+    return SharedSlots(
+        kind, Shared(pairs.offsets, pairs.heads.view(np.uint32), scales, lows, highs)
+    )
+
+
+@compiled
+def _falling_order(offsets: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    order = np.arange(len(chances))
+    for vertex in range(len(offsets) - 1):
+        start, end = offsets[vertex], offsets[vertex + 1]
+        if end - start > 1:
+            order[start:end] = start + np.argsort(-chances[start:end], kind="mergesort")
+    return order
+
+
+@compiled
+def _stack(offsets: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Lay each vertex's weights end to end from 0; return where each starts and ends."""
+    lows, highs = np.empty(len(weights)), np.empty(len(weights))
+    for vertex in range(len(offsets) - 1):
+        total = 0.0
+        for pair in range(offsets[vertex], offsets[vertex + 1]):
+            lows[pair] = total
+            total += weights[pair]
+            highs[pair] = total
+    return lows, highs

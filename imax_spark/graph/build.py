@@ -1,0 +1,180 @@
+"""Building a Graph from checked edge rows, or opening the one that an earlier run built."""
+
+from __future__ import annotations
+
+from dataclasses import asdict
+from functools import reduce
+from typing import Any
+
+from graphframes import GraphFrame
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
+
+from imax_spark.errors import InputError
+from imax_spark.graph import ids, pairs
+from imax_spark.graph.graph import Graph, Shape
+from imax_spark.graph.report import LoadReport
+from imax_spark.io.edge_source import EdgeSource
+from imax_spark.runtime.progress import described
+from imax_spark.runtime.scratch import Scratch
+
+_BUCKET_KEYS = {"pairs": "src", "vertices": "id", "labels": None}
+
+
+def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, merge: bool) -> Graph:
+    """Store the graph's tables in `scratch`, so that later changes to the input cannot reach it."""
+    if mirrored is not None and source.directed:
+        raise InputError(
+            f"--mirrored applies to undirected graphs, and this one is directed "
+            f"({source.direction_reason}). Drop it, or pass --undirected."
+        )
+    scratch.size_for(source.rows_read * (1 if source.directed else 2))
+    tables: dict[str, DataFrame] = {}
+
+    def store(name: str, frame: DataFrame) -> DataFrame:
+        with described(scratch.spark, f"load the {name}"):
+            tables[name] = scratch.store(frame, name, _BUCKET_KEYS[name])
+        return tables[name]
+
+    with scratch.settings():
+        row_count, loop_count, own_keys = _survey(source)
+        rows, lone = source.rows, _vertices_outside_pairs(source, loop_count)
+        if own_keys:
+            rows = rows.withColumns({end: F.col(end).cast("long") for end in ("src", "dst")})
+            lone = [frame.select(F.col("id").cast("long")) for frame in lone]
+        else:
+            with scratch.scope() as temporary:
+                labels = store("labels", ids.number_labels(_all_labels(source), temporary))
+            rows = ids.translate(rows, "dst", labels, "label", "id")
+            rows = ids.translate(rows, "src", labels, "label", "id")
+
+        grouped = store("pairs", pairs.group_rows(rows, source.directed, merge, scratch.partitions))
+        notes, warnings = list(source.notes), list(source.warnings)
+        if mirrored is None:
+            mirrored = not source.directed and _is_mirrored(grouped, warnings)
+        if mirrored:
+            notes.append("each edge is listed both ways and counted once (see --mirrored)")
+        if merge:
+            notes.append("parallel edges are merged into one (--duplicates merge)")
+        edges = pairs.settle(grouped, mirrored, merge)
+        shape = _measure(edges)
+
+        if not own_keys:
+            everyone = [labels.select("id")]
+        else:
+            everyone = [*lone, edges.select(F.col("dst").alias("id"))] if source.directed else lone
+        vertex_count = store("vertices", _degrees(edges, everyone, shape, scratch)).count()
+    if not vertex_count:
+        raise InputError(f"{source.name} holds no edges. Check the path, and any --where.")
+
+    sides = 1 if source.directed else 2
+    kept = row_count - loop_count
+    report = LoadReport(
+        source=source.name,
+        format=source.format,
+        directed=source.directed,
+        direction_reason=source.direction_reason,
+        mirrored=mirrored,
+        rows_read=source.rows_read,
+        dropped=source.dropped,
+        self_loops=loop_count,
+        edges=kept,
+        pairs=shape.pairs // sides,
+        parallel_edges=(shape.rows - shape.pairs) // sides,
+        vertices=vertex_count,
+        notes=notes,
+        warnings=warnings,
+    )
+    facts = {
+        "report": asdict(report),
+        "shape": asdict(shape),
+        "merge": merge,
+        "partitions": scratch.partitions,
+        "label": source.rows.select("src").schema.jsonValue(),
+        "schemas": {name: table.schema.jsonValue() for name, table in tables.items()},
+    }
+    scratch.remember("load", facts)
+    return _assemble(scratch, facts, tables)
+
+
+def reopen_graph(scratch: Scratch) -> Graph | None:
+    """Return the graph in `scratch`, if an earlier run finished loading it."""
+    facts = scratch.recall("load")
+    if facts is None:
+        return None
+    scratch.partitions = facts["partitions"]
+    tables = {
+        name: scratch.stored(name, StructType.fromJson(schema), _BUCKET_KEYS[name])
+        for name, schema in facts["schemas"].items()
+    }
+    return _assemble(scratch, facts, tables)
+
+
+def _assemble(scratch: Scratch, facts: dict[str, Any], tables: dict[str, DataFrame]) -> Graph:
+    report = LoadReport(**facts["report"])
+    edges = pairs.settle(tables["pairs"], report.mirrored, facts["merge"])
+    return Graph(
+        scratch,
+        GraphFrame(tables["vertices"], edges),
+        tables.get("labels"),
+        StructType.fromJson(facts["label"])[0].dataType,
+        Shape(**facts["shape"]),
+        report,
+    )
+
+
+def _survey(source: EdgeSource) -> tuple[int, int, bool]:
+    """Return the number of rows, of self-loops, and whether every id can be its own key."""
+    id_type = source.rows.schema["src"].dataType
+    own_keys = ids.is_own_key("src", id_type) & ids.is_own_key("dst", id_type)
+    loop = F.col("src") == F.col("dst")
+    rows, loops, others = source.rows.agg(
+        F.count("*"), F.count_if(loop), F.count_if(~own_keys)
+    ).collect()[0]
+    if not others and source.listed_vertices is not None:
+        others = source.listed_vertices.where(~ids.is_own_key("id", id_type)).count()
+    return rows, loops, not others
+
+
+def _vertices_outside_pairs(source: EdgeSource, loop_count: int) -> list[DataFrame]:
+    looped = source.rows.where("src = dst").select(F.col("src").alias("id")) if loop_count else None
+    return [frame for frame in (looped, source.listed_vertices) if frame is not None]
+
+
+def _all_labels(source: EdgeSource) -> DataFrame:
+    labels = source.rows.select(F.explode(F.array("src", "dst")).alias("label"))
+    listed = source.listed_vertices
+    return labels if listed is None else labels.union(listed.select("id"))
+
+
+def _is_mirrored(grouped: DataFrame, warnings: list[str]) -> bool:
+    share = pairs.mirrored_share(grouped)
+    if pairs.SUSPICIOUS_SHARE <= share < pairs.MIRRORED_SHARE:
+        warnings.append(
+            f"{share:.0%} of the rows are also listed the other way round, and the two add up to "
+            "parallel edges. Pass --mirrored yes if they are one edge, --mirrored no if not, or "
+            "--directed."
+        )
+    return share >= pairs.MIRRORED_SHARE
+
+
+def _measure(edges: DataFrame) -> Shape:
+    mass = F.sum("mass") if "mass" in edges.columns else F.lit(None)
+    pair_count, rows, total_mass = edges.agg(F.count("*"), F.sum("count"), mass).collect()[0]
+    has_chances = "mass" in edges.columns
+    return Shape(pair_count, rows or 0, (total_mass or 0.0) if has_chances else None)
+
+
+def _degrees(
+    edges: DataFrame, everyone: list[DataFrame], shape: Shape, scratch: Scratch
+) -> DataFrame:
+    """Return (id, degree) for every vertex."""
+    # GraphFrames counts pairs, and leaves out vertices that have none.
+    counted = GraphFrame(edges.select(F.col("src").alias("id")), edges).outDegrees
+    parts = [counted.select("id", F.col("outDegree").cast("long").alias("degree"))]
+    if shape.has_parallel_edges:
+        parts.append(edges.where("count > 1").select("src", F.col("count") - 1))
+    parts += [frame.select("id", F.lit(0)) for frame in everyone]
+    degrees = reduce(DataFrame.union, parts).groupBy("id").agg(F.sum("degree").alias("degree"))
+    return degrees.repartition(scratch.partitions, "id")

@@ -1,0 +1,45 @@
+"""Seeded power-law graphs of any size, made in Spark."""
+
+from __future__ import annotations
+
+import math
+
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+_EXPONENT = 2.4  # of the degree distribution; social graphs lie between 2 and 3
+_COMMUNITY_SHARE = 0.5
+_ROWS_PER_PARTITION = 5_000_000
+
+
+def power_law_edges(
+    spark: SparkSession, vertices: int, edges: int, random_seed: int = 0
+) -> DataFrame:
+    """Return about `edges` directed rows (src, dst) among at most `vertices` ids.
+
+    Both ends are drawn by popularity (Chung and Lu 2002), so hubs point to hubs. Half of the rows
+    stay in their source's community, which clusters them further. Self-loops are left out and
+    parallel rows stay. A row depends only on its number and the seed.
+    """
+    communities = max(1, round(math.sqrt(vertices) / 10))
+
+    def uniform(purpose: int) -> Column:
+        bits = F.xxhash64(F.lit(random_seed).cast("long"), F.lit(purpose), "id")
+        return F.shiftrightunsigned(bits, 11) / 2.0**53
+
+    def popular_rank(purpose: int, size: int) -> Column:
+        power = (_EXPONENT - 2) / (_EXPONENT - 1)
+        scaled = 1 + uniform(purpose) * ((size + 1) ** power - 1)
+        return F.least(F.floor(F.pow(scaled, 1 / power)) - 1, F.lit(size - 1))
+
+    partitions = max(spark.sparkContext.defaultParallelism, edges // _ROWS_PER_PARTITION)
+    rows = spark.range(0, edges, 1, partitions).withColumn("src", popular_rank(0, vertices))
+    nearby = popular_rank(1, vertices // communities) * communities + F.col("src") % communities
+    target = F.when(uniform(2) < _COMMUNITY_SHARE, nearby).otherwise(popular_rank(1, vertices))
+    rows = rows.select("src", target.alias("dst")).where("src != dst")
+
+    # Scatter the ranks, so that an id says nothing of its degree.
+    stride = min(int(vertices * 0.618), 2**62 // vertices) or 1
+    while math.gcd(stride, vertices) != 1:
+        stride += 1
+    return rows.select(*((F.col(end) * stride % vertices).alias(end) for end in ("src", "dst")))

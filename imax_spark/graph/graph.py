@@ -1,0 +1,111 @@
+"""A loaded graph."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, StringType
+
+from imax_spark.graph import ids
+from imax_spark.graph.report import LoadReport
+from imax_spark.runtime.scratch import Scratch
+
+if TYPE_CHECKING:
+    from graphframes import GraphFrame
+
+Derived = TypeVar("Derived")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """Totals over the ordered pairs: an undirected edge counts both ways."""
+
+    pairs: int
+    rows: int
+    mass: float | None  # the sum of the rows' own chances, if they have any
+
+    @property
+    def has_parallel_edges(self) -> bool:
+        return self.rows > self.pairs
+
+
+class Graph:
+    """What `read_graph` returns. `edges`, `vertices`, `report` and `close` are for users.
+
+    Inside, vertices are keys (see `ids`): `frame.vertices` is (id, degree) and `frame.edges` holds
+    the ordered pairs (see `pairs`), partitioned by `id` and `src` alike.
+    """
+
+    def __init__(
+        self,
+        scratch: Scratch,
+        frame: GraphFrame,
+        numbering: DataFrame | None,
+        label_type: DataType,
+        shape: Shape,
+        report: LoadReport,
+    ) -> None:
+        self.scratch = scratch
+        self.frame = frame
+        self.label_type = label_type
+        self.shape = shape
+        self.report = report
+        self.on_close: Callable[[], object] = lambda: None
+        self.closed = False
+        self._numbering = numbering
+        self._derived: dict[str, tuple[object, Any]] = {}
+
+    @property
+    def edges(self) -> DataFrame:
+        """The pairs in the user's ids: src, dst, count, and probability (the mean of the pair's
+        rows) if it was read. An undirected pair appears once."""
+        edges = self.frame.edges if self.report.directed else self.frame.edges.where("src < dst")
+        chance = [] if self.shape.mass is None else [F.expr("mass / count AS probability")]
+        edges = edges.select("src", "dst", "count", *chance)
+        return self.labelled(self.labelled(edges, "src"), "dst")
+
+    @property
+    def vertices(self) -> DataFrame:
+        """The vertices in the user's ids: id, degree."""
+        return self.labelled(self.frame.vertices, "id")
+
+    def close(self) -> None:
+        """Free the graph's scratch space now, rather than when Python exits."""
+        self.closed = True
+        self._derived.clear()
+        self.on_close()
+
+    def labelled(self, frame: DataFrame, column: str) -> DataFrame:
+        """Replace the keys in `column` by the user's ids."""
+        if self._numbering is None:
+            return frame.withColumn(column, F.col(column).cast(self.label_type))
+        return ids.translate(frame, column, self._numbering, "id", "label")
+
+    def spellings(self) -> DataFrame:
+        """Return (id, text): each vertex as a list of ids would spell it."""
+        if self._numbering is None:
+            return self.frame.vertices.select("id", F.col("id").cast("string").alias("text"))
+        return self._numbering.select("id", F.col("label").cast("string").alias("text"))
+
+    def labels_of(self, keys: list[int]) -> list[Any]:
+        if self._numbering is None:
+            return list(map(str, keys)) if isinstance(self.label_type, StringType) else list(keys)
+        found = dict(map(tuple, self._numbering.where(ids.among("id", keys)).collect()))
+        return [found[key] for key in keys]
+
+    def derived(self, name: str, variant: object, make: Callable[[], Derived]) -> Derived:
+        """Return `make()`, computed once. Only the latest variant of each name is kept."""
+        if name not in self._derived or self._derived[name][0] != variant:
+            self._derived.pop(name, None)
+            self._derived[name] = variant, make()
+        return self._derived[name][1]
+
+    def has_derived(self, name: str) -> bool:
+        return name in self._derived
+
+    def __repr__(self) -> str:
+        return f"Graph\n{self.report}"

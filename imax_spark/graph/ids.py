@@ -1,0 +1,63 @@
+"""From the user's ids to vertex keys: longs whose order is the tie order.
+
+Integers are their own keys, which spares the largest graphs two joins. Other ids are numbered.
+"""
+
+from __future__ import annotations
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, IntegralType, StringType
+
+from imax_spark.runtime.scratch import Scratch
+
+_PLAIN_INTEGER = r"\A(0|-?[1-9][0-9]*)\z"
+_ROW_BITS = 33  # monotonically_increasing_id keeps the partition above these bits
+
+
+def is_own_key(column: str, id_type: DataType) -> Column:
+    """Whether an id can be cast to a long and back without change."""
+    if isinstance(id_type, StringType):
+        return F.expr(f"CAST(TRY_CAST({column} AS BIGINT) AS STRING) <=> {column}")
+    return F.lit(isinstance(id_type, IntegralType))
+
+
+def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
+    """Return (id, label): the distinct values of `label`, numbered from 0 in tie order."""
+    distinct = scratch.cut(labels.distinct())
+    text = F.col("label").cast("string")
+    all_integers = distinct.where(~text.rlike(_PLAIN_INTEGER)).isEmpty()
+    order = _numeric_order(text) if all_integers else [text, F.col("label")]
+    placed = scratch.cut(
+        distinct.orderBy(*order).withColumn("place", F.monotonically_increasing_id())
+    )
+
+    # Partition boundaries are sampled, so places differ between runs. Ranks do not.
+    partition = F.shiftright("place", _ROW_BITS)
+    starts, total = [], 0
+    for index, size in sorted(placed.groupBy(partition).count().collect()):
+        starts.append(f"{index}L, {total}L")
+        total += size
+    start = F.expr(f"map({', '.join(starts)})")[partition]
+    rank = start + F.col("place").bitwiseAND((1 << _ROW_BITS) - 1)
+    return placed.select(rank.alias("id"), "label")
+
+
+def translate(frame: DataFrame, column: str, table: DataFrame, old: str, new: str) -> DataFrame:
+    """Replace each value of `column` that is in `table[old]` by its `table[new]`."""
+    lookup = table.select(F.col(old).alias("_old"), F.col(new).alias("_new")).hint("shuffle_hash")
+    joined = frame.join(lookup, F.col(column) == F.col("_old"))
+    return joined.withColumn(column, F.col("_new")).drop("_old", "_new")
+
+
+def among(column: str, keys: list[int]) -> Column:
+    """`isin` as one expression, since PySpark's own makes a call to the JVM for each key."""
+    return F.expr(f"{column} IN ({', '.join(f'{key}L' for key in keys) or 'NULL'})")
+
+
+def _numeric_order(text: Column) -> list[Column]:
+    negative = text.startswith("-")
+    return [
+        F.when(negative, -F.length(text)).otherwise(F.length(text)),
+        F.when(negative, F.translate(text, "0123456789", "9876543210")).otherwise(text),
+    ]

@@ -1,0 +1,58 @@
+"""The load report: what was read, what was dropped and what was decided."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class LoadReport:
+    source: str
+    format: str
+    directed: bool
+    direction_reason: str
+    mirrored: bool
+    rows_read: int
+    dropped: dict[str, int]  # by reason, self-loops apart
+    self_loops: int
+    edges: int  # input rows kept
+    pairs: int
+    parallel_edges: int  # rows beyond the first of each pair
+    vertices: int
+    notes: list[str]
+    warnings: list[str]
+
+    def lines(self) -> list[tuple[str, str]]:
+        dropped = {**self.dropped, "self-loop": self.self_loops}
+        reasons = "; ".join(f"{reason}: {rows:,}" for reason, rows in dropped.items() if rows)
+        rows = f"{self.rows_read:,} read, {self.edges:,} kept"
+        direction = "directed" if self.directed else "undirected"
+        return [
+            ("source", f"{self.source} ({self.format})"),
+            ("direction", f"{direction}: {self.direction_reason}"),
+            ("rows", f"{rows}, {sum(dropped.values()):,} dropped ({reasons})" if reasons else rows),
+            ("vertices", f"{self.vertices:,}"),
+            ("pairs", f"{self.pairs:,} distinct, {self.parallel_edges:,} parallel edges"),
+            *(("note", note) for note in self.notes),
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "source": self.source,
+            "format": self.format,
+            "vertices": self.vertices,
+            "edges": self.edges,
+            "pairs": self.pairs,
+            "parallel_edges": self.parallel_edges,
+            "directed": self.directed,
+            "mirrored": self.mirrored,
+            "rows_read": self.rows_read,
+            "self_loops": self.self_loops,
+            "bad_rows": sum(self.dropped.values()),
+            "report": self.lines(),
+            "warnings": self.warnings,
+        }
+
+    def __str__(self) -> str:
+        return "\n".join(f"  {label:<10} {text}" for label, text in self.lines())

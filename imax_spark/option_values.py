@@ -1,0 +1,117 @@
+"""Converters from a flag's text, a config's value or a Python keyword to an option's value.
+
+Each raises ValueError with what it wanted instead.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import os
+import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+Converter = Callable[[Any], Any]
+
+_LARGEST_LONG = 2**63 - 1
+_MONEY_DIGITS = 18
+
+
+def whole(least: int, most: int = _LARGEST_LONG) -> Converter:
+    def convert(value: Any) -> int:
+        if isinstance(value, str | numbers.Integral) and not isinstance(value, bool):
+            with suppress(ValueError):
+                if least <= int(value) <= most:  # type: ignore[arg-type]
+                    return int(value)  # type: ignore[arg-type]
+        bounds = f"of at least {least}" if most == _LARGEST_LONG else f"from {least} to {most:,}"
+        raise ValueError(f"a whole number {bounds}")
+
+    return convert
+
+
+def number(wanted: str, accepts: Callable[[float], bool]) -> Converter:
+    def convert(value: Any) -> float:
+        with suppress(ValueError, TypeError):
+            if (
+                not isinstance(value, bool)
+                and math.isfinite(float(value))
+                and accepts(float(value))
+            ):
+                return float(value) + 0.0  # no minus zero
+        raise ValueError(wanted)
+
+    return convert
+
+
+share = number("a number from 0 to 1, such as 0.01", lambda value: 0 <= value <= 1)
+positive = number("a number above 0", lambda value: value > 0)
+not_negative = number("a number of at least 0", lambda value: value >= 0)
+
+
+def one_of(*choices: str) -> Converter:
+    def convert(value: Any) -> str:
+        if not isinstance(value, str) or value not in choices:
+            raise ValueError(f"one of {', '.join(choices)}")
+        return value
+
+    return convert
+
+
+def several(item: Converter) -> Converter:
+    def convert(value: Any) -> tuple[Any, ...]:
+        if isinstance(value, str):
+            value = [part.strip() for part in value.split(",")]
+        items = tuple(dict.fromkeys(map(item, value if isinstance(value, Iterable) else [value])))
+        if not items:
+            raise ValueError("at least one value")
+        return items
+
+    return convert
+
+
+def yes_or_no(value: Any) -> bool:
+    answer = {"yes": True, "true": True, "no": False, "false": False}.get(str(value).lower())
+    if answer is None:
+        raise ValueError("yes or no (true or false)")
+    return answer
+
+
+def text(value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise ValueError("some text, or leave the option out")
+    return os.fspath(value)
+
+
+def column(value: Any) -> str | int:
+    if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
+        raise ValueError("a column's name, or its position from 1")
+    return value
+
+
+def source(value: Any) -> Any:
+    """A path; in Python also the ids or the table itself."""
+    if isinstance(value, str | os.PathLike | numbers.Number):
+        try:
+            return text(value)
+        except ValueError:
+            raise ValueError("a path, or leave the option out") from None
+    return value
+
+
+def money(value: Any) -> Decimal:
+    with suppress(InvalidOperation):
+        amount = Decimal(str(value))
+        exponent = amount.as_tuple().exponent
+        if isinstance(exponent, int) and exponent >= -_MONEY_DIGITS and 0 <= amount < 10**20:
+            return amount
+    raise ValueError("an amount of at least 0, such as 1500 or 99.50")
+
+
+def byte_size(value: Any) -> int:
+    size = re.fullmatch(r"(\d+(?:\.\d+)?) ?([kmgt])b?", str(value).lower())
+    if size is None:
+        raise ValueError("a size with its unit, such as 512m or 4g")
+    return int(float(size[1]) * 1024 ** (1 + "kmgt".index(size[2])))

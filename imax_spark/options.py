@@ -1,0 +1,173 @@
+"""Every option, defined once for flags, configs and Python keywords."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from decimal import Decimal
+from typing import Any
+
+from imax_spark import option_values as values
+from imax_spark.errors import InputError, flag
+from imax_spark.io.edge_source import ReadOptions
+
+SELECT, ESTIMATE, COMPARE = JOBS = ("select", "estimate", "compare")
+_PICKING = (SELECT, COMPARE)
+_ONE_LIST = (SELECT, ESTIMATE)
+_MOST_TRIALS = 2**31 - 1
+
+
+@dataclass(frozen=True)
+class Spec:
+    group: str
+    convert: values.Converter
+    metavar: str | None  # None for a flag that takes no value
+    help: str
+    jobs: tuple[str, ...] = JOBS
+
+
+def _option(*spec: Any) -> Any:
+    return field(default=None, metadata={"spec": Spec(*spec)})
+
+
+def _choice(group: str, choices: str, *rest: Any) -> Any:
+    return _option(group, values.one_of(*choices.split("|")), choices, *rest)
+
+
+def _switch(group: str, *rest: Any) -> Any:
+    return _option(group, values.yes_or_no, None, *rest)
+
+
+def _column(group: str, help: str) -> Any:
+    return _option(group, values.column, "COL", help)
+
+
+# ruff: noqa: RUF009 (each call below returns a `field`)
+# fmt: off
+@dataclass(frozen=True)
+class Options:
+    """None means that the user did not give the option."""
+
+    edges: Any = _option("graph", values.source, "PATH", "a file, folder, glob or URI of edges")
+    table: str | None = _option("graph", values.text, "NAME", "a catalog table of edges")
+    where: str | None = _option("graph", values.text, "SQL", "keep only the rows that meet this")
+    format: str | None = _option("graph", values.text, "NAME", "the file format (detected)")
+    src: str | int | None = _column("graph", "the column of those who influence")
+    dst: str | int | None = _column("graph", "the column of those who are influenced")
+    directed: bool | None = _switch("graph", "influence flows from source to target")
+    undirected: bool | None = _switch("graph", "influence flows both ways")
+    reverse: bool | None = _switch("graph", "influence flows from target to source")
+    mirrored: bool | None = _option(
+        "graph", values.yes_or_no, "yes|no", "whether each edge is listed both ways (detected)")
+    header: bool | None = _option(
+        "graph", values.yes_or_no, "yes|no", "whether the first row is no edge (detected)")
+    delimiter: str | None = _option("graph", values.text, "CHAR", "between fields (detected)")
+    encoding: str | None = _option("graph", values.text, "NAME", "of a text file (detected)")
+    duplicates: str | None = _choice("graph", "keep|merge", "parallel edges (keep)")
+    count: str | int | None = _column("graph", "a row stands for this many")
+    probability: str | int | None = _column("graph", "each row's own chance or weight")
+    bad_rows: str | None = _choice("graph", "fail|skip", "rows that cannot be read (fail)")
+    max_bad_share: float | None = _option(
+        "graph", values.share, "SHARE", "the most that may be skipped (0.05)")
+
+    model: str | None = _choice("model", "ic|wc|lt", "the diffusion model (ic)")
+    p: tuple[float, ...] | None = _option(
+        "model", values.several(values.share), "P", "each row's chance under ic (0.01)")
+    max_steps: int | None = _option(
+        "model", values.whole(0), "T", "count only those reached within T steps")
+
+    k: int | None = _option("selection", values.whole(1), "K", "how many seeds (50)", _PICKING)
+    algorithm: str | None = _option(
+        "selection", values.text, "NAME", "how to pick them (degree-decrease)", (SELECT,))
+    algorithms: tuple[str, ...] | None = _option(
+        "selection", values.several(values.text), "A,B,C",
+        "what to compare (the five heuristics and best)", (COMPARE,))
+    reference: str | None = _option(
+        "selection", values.text, "NAME", "what the others are measured against", (COMPARE,))
+    seeds: Any = _option(
+        "selection", values.source, "FILE", "your own seeds; to compare, NAME=FILE, repeatable",
+        (ESTIMATE, COMPARE))
+    hops: int | None = _option(
+        "selection", values.whole(0), "H", "neighbors-remove's radius (12 sqrt(p))", _PICKING)
+    alpha: float | None = _option(
+        "selection", values.not_negative, "A", "degree-decrease's drop at a seed (50)", _PICKING)
+    beta: float | None = _option(
+        "selection", values.not_negative, "B", "each hop scales the drop by B*p (10)", _PICKING)
+    cutoff: float | None = _option(
+        "selection", values.not_negative, "C", "the smallest drop that counts (0.1)", _PICKING)
+    epsilon: float | None = _option(
+        "selection", values.number("a number between 0 and 1", lambda value: 1e-6 <= value < 1),
+        "E", "the slack in the guarantee of tim, imm and opim (0.1)", _PICKING)
+    samples: int | None = _option(
+        "selection", values.whole(1, 2**24), "N", "cascades for greedy and celf (1000)", _PICKING)
+    certify: bool | None = _switch(
+        "selection", "prove how near the seeds come to the best possible", _ONE_LIST)
+
+    exclude: Any = _option("campaign", values.source, "FILE", "ids that may not be seeds")
+    candidates: Any = _option("campaign", values.source, "FILE", "the only ids that may be seeds")
+    reached: Any = _option("campaign", values.source, "FILE", "ids that are active from the start")
+    vertices: Any = _option("campaign", values.source, "PATH", "a table with a row for each vertex")
+    id: str | int | None = _column("campaign", "its column of ids (id)")
+    value: str | int | None = _column("campaign", "its column of what reaching each is worth")
+    cost: str | int | None = _column("campaign", "its column of what each costs as a seed")
+    budget: Decimal | None = _option("campaign", values.money, "AMOUNT", "the most to spend")
+    reach_output: str | None = _option(
+        "campaign", values.text, "DIR", "write each vertex's chance of being reached", _ONE_LIST)
+
+    trials: int | None = _option(
+        "estimate", values.whole(0, _MOST_TRIALS), "N",
+        "cascades to run; 0 skips the estimate (enough for a 0.5 percent margin)")
+    time_limit: float | None = _option(
+        "estimate", values.positive, "SECONDS", "for the estimate; to compare, for each algorithm")
+    random_seed: int | None = _option("estimate", values.whole(0), "N", "fixes every draw (0)")
+
+    engine: str | None = _choice(
+        "run", "dataframe|memory", "where the five heuristics run (dataframe)", _PICKING)
+    cascades: str | None = _choice("run", "auto|broadcast|dataframe", "where cascades run (auto)")
+    memory_limit: int | None = _option(
+        "run", values.byte_size, "SIZE", "for the driver's arrays, beside the JVM (what is free)")
+    output: str | None = _option("run", values.text, "DIR", "write the result here")
+    overwrite: bool | None = _switch("run", "replace an earlier result")
+    work_dir: str | None = _option(
+        "run", values.text, "DIR", "shared scratch space, from which a killed run resumes")
+    # fmt: on
+
+    @property
+    def seed(self) -> int:
+        return self.random_seed or 0
+
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    def for_reading(self) -> ReadOptions:
+        given = self.given()
+        names = given.keys() & {option.name for option in fields(ReadOptions)}
+        return ReadOptions(**{name: given[name] for name in names})
+
+
+SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
+
+
+def convert_options(given: Mapping[str, Any], job: str) -> dict[str, Any]:
+    """Check each option by itself. `undirected` comes back as `directed`."""
+    converted = {}
+    for name, value in given.items():
+        if name not in SPECS:
+            close = difflib.get_close_matches(name, SPECS, 1)
+            hint = f"Did you mean {close[0]!r}?" if close else "See --help for those there are."
+            raise InputError(f"There is no option {name!r}. {hint}")
+        if value is None:
+            continue
+        if job not in SPECS[name].jobs:
+            jobs = " and ".join(SPECS[name].jobs)
+            raise InputError(f"{flag(name)} applies to {jobs}, not to {job}. Leave it out.")
+        try:
+            converted[name] = SPECS[name].convert(value)
+        except ValueError as wanted:
+            raise InputError(f"{flag(name)} is {value!r}. Give {wanted}.") from None
+    if "undirected" in converted:
+        directed = not converted.pop("undirected")
+        if converted.setdefault("directed", directed) != directed:
+            raise InputError("--directed and --undirected contradict each other. Give one.")
+    return converted

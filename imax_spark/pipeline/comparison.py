@@ -1,0 +1,159 @@
+"""The compare job: several algorithms and the user's own lists, scored on the same cascades."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from imax_spark.campaign.matching import read_seeds
+from imax_spark.diffusion.estimate import estimate
+from imax_spark.diffusion.model import Model, choose_model
+from imax_spark.diffusion.moments import Moments
+from imax_spark.errors import InputError
+from imax_spark.io.seeds_csv import csv_bytes
+from imax_spark.options import COMPARE
+from imax_spark.pipeline.lineup import Lineup
+from imax_spark.pipeline.outputs import Outputs
+from imax_spark.pipeline.record import json_bytes, run_record
+from imax_spark.pipeline.run import Run, engine_for
+from imax_spark.pipeline.seed_list import describe
+from imax_spark.pipeline.seed_table import check_own_seeds
+from imax_spark.report.comparison_page import comparison_page
+from imax_spark.runtime.deadline import OutOfTime, time_limit
+from imax_spark.runtime.progress import log
+from imax_spark.selection.registry import ALGORITHMS
+
+_COLUMNS = (
+    "algorithm", "p", "k", "model", "engine", "status", "spread", "stderr", "seconds", "similarity",
+    "difference", "difference_stderr", "behind_best", "behind_best_stderr", "id", "message",
+)  # fmt: skip
+_WARM_UP_SEEDS = 2
+
+
+@dataclass(frozen=True)
+class _Entry:
+    name: str
+    engine: str
+    keys: list[int] = field(default_factory=list)
+    seconds: list[float] | None = None
+    status: str = "ok"
+    message: str | None = None
+
+
+def compare(run: Run, lineup: Lineup, outputs: Outputs) -> tuple[pd.DataFrame, dict[str, Any]]:
+    options = run.options
+    k = run.seed_count() if lineup.algorithms else None
+    models = [choose_model(run.graph, options, p) for p in options.p or [None]]
+    own = []
+    with run.meter.step("load"):
+        for name, path in lineup.own_lists.items():
+            own.append(_Entry(name, "given", read_seeds(run.graph, run.scratch, path)))
+            check_own_seeds(run.campaign, own[-1].keys)
+    kind = run.choose_cascades(models[0])
+    engine = options.engine or ("dataframe" if run.no_room(models[0], True, False) else "memory")
+
+    rows: list[dict[str, Any]] = []
+    estimates = []
+    for model in models:
+        entries = [
+            _attempt(run, model, name, engine_for(name, engine)) for name in lineup.algorithms
+        ]
+        done = [entry for entry in entries + own if entry.keys]
+        if done:
+            log.info("Scoring %d lists under %s", len(done), describe(model, run))
+            with run.meter.step("estimate"):
+                cascades = run.cascades(model, kind, [entry.keys for entry in done])
+                found = estimate(cascades, options.trials, None, judged=len(done))
+            estimates.append(
+                {"p": model.p, "trials": found.moments.trials, "converged": found.converged}
+            )
+            rows += _rows(run, model, done, found.moments, lineup.reference)
+        rows += [_row(model, entry, k=options.k or k) for entry in entries if not entry.keys]
+    if not estimates:
+        raise InputError(f"No algorithm finished. {rows[0]['algorithm']}: {rows[0]['message']}")
+
+    results = pd.DataFrame(rows, columns=_COLUMNS).astype({"p": float, "seconds": float})
+    results["id"] = pd.Series([row.get("id") for row in rows], dtype=object)  # never via floats
+    settled = {
+        "algorithms": lineup.algorithms,
+        "reference": lineup.reference,
+        "p": None if models[0].p is None else [model.p for model in models],
+        "k": k if options.budget is None else options.k,
+        "engine": engine,
+        "cascades": kind,
+    }
+    record = {**run_record(run, COMPARE, models[0], settled), "estimates": estimates}
+    if outputs.result:
+        files = {"results.csv": csv_bytes(results), "run.json": json_bytes(record)}
+        outputs.result.publish({**files, **comparison_page(record, results)})
+    return results, record
+
+
+def _attempt(run: Run, model: Model, name: str, engine: str) -> _Entry:
+    """Run one algorithm. Whatever goes wrong with it must not lose the others."""
+    log.info("Selecting with %s under %s", name, describe(model, run))
+    limit = run.options.time_limit
+    try:
+        run.prepare(model, name, engine)
+        if engine == "memory" and ALGORITHMS[name].is_heuristic:
+            # These take milliseconds, far less than loading their code does the first time.
+            run.select(model, name, engine, min(_WARM_UP_SEEDS, run.seed_count()), aside=True)
+        with run.meter.step("select"), time_limit(run.scratch.spark, limit):
+            picks = run.select(model, name, engine).picks
+        return _Entry(name, engine, picks.vertices, picks.times)
+    except OutOfTime:
+        entry = _Entry(
+            name, engine, status="timed out", message=f"not done in {limit:g} s (--time-limit)"
+        )
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else repr(error)[:300]
+        entry = _Entry(name, engine, status="failed", message=cause)
+    log.warning("%s %s: %s", name, entry.status, entry.message)
+    return entry
+
+
+def _rows(
+    run: Run, model: Model, entries: list[_Entry], moments: Moments, reference: str
+) -> list[dict[str, Any]]:
+    names = [entry.name for entry in entries]
+    best = int(moments.means[:, -1].argmax())
+    rows = []
+    for row, entry in enumerate(entries):
+        size = len(entry.keys)
+        # A list's last row compares whole lists, which under a budget differ in length.
+        ranks = [*range(size - 1), -1]
+        behind, behind_errors = moments.difference(best, row)
+        columns: dict[str, Any] = {
+            "k": range(1, size + 1),
+            "id": run.graph.labels_of(entry.keys),
+            "spread": moments.means[row],
+            "stderr": moments.stderrs(row),
+            "seconds": entry.seconds or [np.nan] * size,
+            "behind_best": behind[ranks],
+            "behind_best_stderr": behind_errors[ranks],
+        }
+        if reference in names:
+            other = names.index(reference)
+            lead, errors = moments.difference(row, other)
+            at = ranks if run.campaign.budget is not None else slice(size)
+            columns.update(difference=lead[at], difference_stderr=errors[at])
+            columns["similarity"] = similarity(entry.keys, entries[other].keys)
+        for figures in zip(*columns.values(), strict=False):
+            rows.append(_row(model, entry, **dict(zip(columns, figures, strict=True))))
+    return rows
+
+
+def _row(model: Model, entry: _Entry, **figures: Any) -> dict[str, Any]:
+    what = {"algorithm": entry.name, "p": model.p, "model": model.name, "engine": entry.engine}
+    return {**what, "status": entry.status, "message": entry.message, **figures}
+
+
+def similarity(ranking: list[int], reference: list[int]) -> list[float]:
+    """Return F(k) for each k: the share of the first k that the reference's first k hold too."""
+    places = {vertex: place for place, vertex in enumerate(reference)}
+    shared_from = [max(place, places[v]) for place, v in enumerate(ranking) if v in places]
+    shared = np.bincount(np.array(shared_from, int), minlength=len(ranking)).cumsum()
+    return (shared[: len(ranking)] / np.arange(1, len(ranking) + 1)).tolist()

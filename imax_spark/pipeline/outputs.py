@@ -1,0 +1,28 @@
+"""The folders that a run writes to."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from imax_spark.io.output import OutputFolder
+from imax_spark.options import Options
+from imax_spark.runtime.files import Files
+
+
+@dataclass(frozen=True)
+class Outputs:
+    result: OutputFolder | None
+    reach: OutputFolder | None
+
+    @classmethod
+    def checked(cls, files: Files, options: Options) -> Outputs:
+        """Return the folders, having refused any that could not take a result."""
+        result, reach = (
+            None if path is None else OutputFolder(files, path, bool(options.overwrite))
+            for path in (options.output, options.reach_output)
+        )
+        if result:
+            result.check()
+        if reach:
+            reach.check(names=())
+        return cls(result, reach)

@@ -1,0 +1,79 @@
+"""run.json: what a run was asked, and what it found."""
+
+from __future__ import annotations
+
+import json
+import math
+import platform
+import re
+import uuid
+from datetime import datetime, timezone
+from decimal import Decimal
+from functools import cache
+from importlib import metadata
+from typing import Any
+
+from imax_spark import __version__
+from imax_spark.diffusion.model import Model
+from imax_spark.options import SPECS
+from imax_spark.pipeline.run import Run
+
+FORMAT_VERSION = 1
+_CREDENTIALS = re.compile(r"(?<=://)[^/@\s]*:[^/@\s]*@")
+
+
+def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dict[str, Any]:
+    """`settled` holds the parameters whose defaults the run filled in."""
+    given = run.options.given()
+    parameters = {name: _plain(given.get(name)) for name, spec in SPECS.items() if job in spec.jobs}
+    del parameters["undirected"]
+    parameters.update(
+        model=model.name,
+        p=model.p,
+        p_assumed=model.p is not None and "p" not in given,
+        random_seed=run.options.seed,
+    )
+    graph = run.graph.report.as_json()
+    graph["report"] = [*graph["report"], *(("note", note) for note in run.campaign.notes)]
+    return {
+        "format_version": FORMAT_VERSION,
+        "run_id": uuid.uuid4().hex,
+        "created_at": datetime.now(timezone.utc).isoformat(timespec="seconds"),
+        "job": job,
+        "parameters": {**parameters, **settled},
+        "graph": {name: _plain(value) for name, value in graph.items()},
+        "seconds": {step: round(seconds, 4) for step, seconds in run.meter.seconds.items()},
+        "spark_jobs": dict(run.meter.spark_jobs),
+        "resumed": run.resumed,
+        "versions": {**_versions(), "spark": run.scratch.spark.version},
+    }
+
+
+def json_bytes(record: dict[str, Any]) -> bytes:
+    return (json.dumps(record, indent=2, allow_nan=False) + "\n").encode()
+
+
+def finite(number: float) -> float | None:
+    """JSON has no NaN, which is the standard error of a single trial."""
+    return float(number) if math.isfinite(number) else None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return _CREDENTIALS.sub("", value)
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, list | tuple) and len(value) <= 100:
+        return [_plain(item) for item in value]
+    return value if isinstance(value, int | float | None) else f"<{type(value).__name__}>"
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"imax_spark": __version__, "python": platform.python_version()}
+    for name, package in (("graphframes", "graphframes-py"), ("numba", "numba")):
+        try:
+            versions[name] = metadata.version(package)
+        except metadata.PackageNotFoundError:  # shipped with the jar, or in a zip
+            versions[name] = "unknown"
+    return versions

@@ -1,0 +1,45 @@
+"""The decorator for compiled kernels."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Callable
+from functools import cache
+from importlib import resources
+from typing import Any
+
+import numba
+
+
+def compiled(function: Callable[..., Any], **options: Any) -> Any:
+    """Compile `function` on first use, and keep the machine code for later runs if possible."""
+    options.update(nogil=True, error_model="numpy")
+    users_folder = numba.config.CACHE_DIR  # type: ignore[attr-defined]
+    numba.config.CACHE_DIR = _cache_folder(users_folder)  # type: ignore[attr-defined]
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except (RuntimeError, OSError):  # nowhere to write
+        return numba.njit(**options)(function)
+    finally:
+        numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a step of a hot loop into its callers. It must not allocate.
+
+    Without `_nrt=False`, each call would count references to every array that it is given.
+    """
+    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
+
+
+@cache
+def _cache_folder(users_folder: str) -> str:
+    # numba notices a change to a kernel's own file, but not to the kernels that it calls.
+    digest = hashlib.sha256()
+    kernels = resources.files("imax_spark") / "diffusion" / "kernels"
+    for file in sorted(kernels.iterdir(), key=lambda file: file.name):
+        if file.name.endswith(".py"):
+            digest.update(file.read_bytes())
+    root = users_folder or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(root, "imax-spark", "kernels", digest.hexdigest()[:16])

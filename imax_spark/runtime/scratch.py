@@ -1,0 +1,179 @@
+"""The one owner of a run's temporary tables: it stores them, cuts lineage and cleans up."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+import tempfile
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StructType
+
+from imax_spark.runtime.buckets import name_buckets, with_buckets
+from imax_spark.runtime.files import Files, escape_glob
+
+_ROWS_WORTH_A_CORE = 50_000
+_ROWS_PER_PARTITION = 2_000_000
+_SQL_SETTINGS = {
+    # Adaptive execution makes each stage a job, and may drop a known partitioning.
+    "spark.sql.adaptive.enabled": "false",
+    # Size estimates of iterated tables mean nothing; the passes say what to broadcast.
+    "spark.sql.autoBroadcastJoinThreshold": "-1",
+    "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.sources.bucketing.enabled": "true",
+    "spark.sql.parquet.pushdown.inFilterThreshold": "64",
+    "spark.sql.parquet.compression.codec": "snappy",
+    "spark.sql.files.maxRecordsPerFile": "0",
+    "spark.sql.files.ignoreMissingFiles": "false",
+    "spark.sql.files.ignoreCorruptFiles": "false",
+}
+
+
+class Scratch:
+    """A folder that the executors can reach, and the tables kept in it or in Spark's memory."""
+
+    def __init__(self, spark: SparkSession, files: Files, folder: str, partitions: int = 1) -> None:
+        self.spark = spark
+        self.files = files
+        self.folder = folder
+        self.partitions = partitions
+        self._releases: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
+        self._used = False
+
+    def size_for(self, rows: int) -> None:
+        """Choose the number of partitions for a graph of this many rows."""
+        cores = self.spark.sparkContext.defaultParallelism
+        waves = math.ceil(rows / _ROWS_PER_PARTITION / cores)
+        self.partitions = max(1, min(waves * cores, rows // _ROWS_WORTH_A_CORE))
+
+    @contextmanager
+    def settings(self) -> Iterator[None]:
+        """Apply the SQL settings that the passes need, and put the session's own back after."""
+        conf = self.spark._jsparkSession.conf()
+        wanted = {**_SQL_SETTINGS, "spark.sql.shuffle.partitions": str(self.partitions)}
+        before = {key: conf.get(key, None) for key in wanted}
+        try:
+            for key, value in wanted.items():
+                conf.set(key, value)
+            yield
+        finally:
+            for key, value in before.items():
+                conf.unset(key) if value is None else conf.set(key, value)
+
+    @contextmanager
+    def scope(self) -> Iterator[Scratch]:
+        """Yield scratch space whose contents go when the block ends."""
+        inner = Scratch(self.spark, self.files, self.temporary_path(), self.partitions)
+        try:
+            yield inner
+        finally:
+            inner.drop(*(frame for frame, _ in inner._releases.values()))
+            if inner._used:
+                self.files.delete(inner.folder)
+
+    def path(self, name: str) -> str:
+        self._used = True
+        return f"{self.folder}/{name}"
+
+    def temporary_path(self) -> str:
+        return self.path(f"tmp/{uuid.uuid4().hex}")
+
+    def store(self, frame: DataFrame, name: str, key: str | None = None) -> DataFrame:
+        """Write a table and return it as read back.
+
+        With `key`, `frame` must be hash partitioned by that column into `self.partitions`.
+        """
+        frame.write.mode("overwrite").parquet(self.path(name))
+        if key is not None:
+            name_buckets(self.files, self.path(name))
+        return self.stored(name, frame.schema, key)
+
+    def stored(self, name: str, schema: StructType, key: str | None = None) -> DataFrame:
+        scan = self.spark.read.schema(schema).parquet(escape_glob(self.path(name)))
+        return scan if key is None else with_buckets(scan, key, self.partitions)
+
+    def batches(self, name: str, columns: list[str]) -> Iterator[pa.RecordBatch]:
+        """Stream a stored table to the driver, without Spark's result size limit."""
+        for entry in self.files.children(self.path(name)):
+            if entry.name.endswith(".parquet") and entry.name.startswith("part-"):
+                with self._on_local_disk(entry.uri) as path, pq.ParquetFile(path) as file:
+                    yield from file.iter_batches(1 << 20, columns=columns)
+
+    def upload(self, table: pa.Table, schema: str) -> DataFrame:
+        """Return a table of the driver's as a DataFrame."""
+        folder = self.temporary_path()
+        for start in range(0, max(len(table), 1), _ROWS_PER_PARTITION):
+            content = parquet_bytes(table.slice(start, _ROWS_PER_PARTITION))
+            self.files.write_bytes(f"{folder}/part-{start}.parquet", content)
+        return self.spark.read.schema(schema).parquet(escape_glob(folder))
+
+    def cut(self, frame: DataFrame) -> DataFrame:
+        """Return `frame` computed once, with no plan behind it, until it is dropped.
+
+        It may be computed as late as its first action: keep its inputs until then.
+        """
+        context = self.spark.sparkContext
+        local = context.master.split("[")[0] == "local"
+        if local and self.partitions <= context.defaultParallelism:
+            kept, release = _checkpoint(frame)
+        else:  # on disk it survives the loss of an executor, and is far smaller
+            name = f"tmp/{uuid.uuid4().hex}"
+            kept, release = self.store(frame, name), lambda: self.files.delete(self.path(name))
+        self._releases[id(kept)] = kept, release
+        return kept
+
+    def replace(self, old: DataFrame | None, new: DataFrame) -> DataFrame:
+        """Cut `new` at once, and free `old`, from which it was made."""
+        kept = self.cut(new)
+        kept.count()
+        self.drop(old)
+        return kept
+
+    def drop(self, *frames: DataFrame | None) -> None:
+        """Free the tables that `cut` returned; others are passed over."""
+        for frame in frames:
+            if id(frame) in self._releases:
+                self._releases.pop(id(frame))[1]()
+
+    def remember(self, step: str, facts: Any) -> None:
+        """Record that `step` is finished, for a run that resumes this one."""
+        draft, final = self.path(f"{step}.draft"), self.path(f"{step}.json")
+        self.files.write_bytes(draft, json.dumps(facts).encode())
+        self.files.delete(final)
+        self.files.move(draft, final)
+
+    def recall(self, step: str) -> Any:
+        path = self.path(f"{step}.json")
+        return json.loads(self.files.read_bytes(path)) if self.files.exists(path) else None
+
+    @contextmanager
+    def _on_local_disk(self, uri: str) -> Iterator[str]:
+        if path := self.files.local_path(uri):
+            yield path
+            return
+        with tempfile.TemporaryDirectory(prefix="imax-spark-") as folder:
+            path = os.path.join(folder, "part.parquet")
+            self.files.download(uri, path)
+            yield path
+
+
+def parquet_bytes(table: pa.Table) -> bytes:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink)
+    return sink.getvalue().to_pybytes()
+
+
+def _checkpoint(frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
+    spark = frame.sparkSession
+    checkpoint = frame.localCheckpoint(eager=False)._jdf
+    rows = checkpoint.queryExecution().analyzed().rdd()
+    # A checkpoint inherits a size estimate whose digits double with each self-join. This has none.
+    bare = spark._jsparkSession.internalCreateDataFrame(rows, checkpoint.schema(), False)
+    return DataFrame(bare, spark), lambda: rows.unpersist(False)

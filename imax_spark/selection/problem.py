@@ -1,0 +1,77 @@
+"""What an algorithm is given, and what it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from imax_spark.campaign.campaign import Campaign, Roles
+from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.reverse_sets import Sampler
+from imax_spark.graph.compact import CompactGraph, compact_copy
+from imax_spark.graph.graph import Graph
+from imax_spark.options import Options
+from imax_spark.runtime.memory import driver_room
+from imax_spark.runtime.scratch import Scratch
+from imax_spark.runtime.workers import Workers
+from imax_spark.selection.picks import Picks
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """The seeds reach at least `ratio` of the best possible spread, with chance `confidence`."""
+
+    ratio: float
+    confidence: float
+    lower_bound: float  # on the seeds' spread
+    upper_bound: float  # on the best possible
+
+
+@dataclass(frozen=True)
+class Selection:
+    picks: Picks  # of vertex keys
+    certificate: Certificate | None = None
+
+
+@dataclass
+class Problem:
+    graph: Graph
+    model: Model
+    campaign: Campaign
+    options: Options
+    scratch: Scratch
+    k: int
+    resumed: Picks | None = None  # picks of an earlier run, which the DataFrame engine goes on from
+    finish_round: Callable[[Picks], None] = lambda picks: None
+
+    @property
+    def compact(self) -> CompactGraph:
+        return compact_copy(self.graph)
+
+    @property
+    def roles(self) -> Roles:
+        return self.campaign.arrays
+
+    @cached_property
+    def workers(self) -> Workers:
+        return Workers(self.scratch.spark)
+
+    @cached_property
+    def sampler(self) -> Sampler:
+        room = driver_room(self.scratch.spark, self.options.memory_limit)
+        return Sampler(self.graph, self.model, self.roles, self.workers, self.options.seed, room)
+
+    @property
+    def depth(self) -> int:
+        return self.model.depth(self.graph.report.vertices)
+
+    def no_picks(self) -> Picks:
+        return Picks(self.k, self.campaign.budget)
+
+    def by_key(self, picks: Picks, certificate: Certificate | None = None) -> Selection:
+        """Return the selection for picks that were made by compact index."""
+        keys = self.compact.keys[np.array(picks.vertices, np.int64)].tolist()
+        return Selection(replace(picks, vertices=keys), certificate)

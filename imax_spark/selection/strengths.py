@@ -1,0 +1,58 @@
+"""The graph as the degree heuristics see it: p, c for each pair, and d for each vertex.
+
+Where chances differ by row, p is their mean and c is the pair's sum of chances divided by p.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from imax_spark.diffusion.model import with_mass
+from imax_spark.diffusion.slots import pair_mass
+from imax_spark.selection.problem import Problem
+
+
+@dataclass(frozen=True)
+class FrameStrengths:
+    p: float
+    edges: DataFrame  # src, dst, and c unless it is always 1
+    vertices: DataFrame  # id, d
+
+
+@dataclass(frozen=True)
+class ArrayStrengths:
+    p: float
+    c: np.ndarray  # empty if it is always 1
+    d: np.ndarray
+
+
+def strengths_on_frames(problem: Problem) -> FrameStrengths:
+    graph, p = problem.graph, problem.model.p
+    if p is None:
+        edges = with_mass(graph, problem.model)
+        mass = graph.shape.mass or edges.agg(F.sum("mass")).collect()[0][0]
+        if p := (mass or 0.0) / max(graph.shape.rows, 1):
+            edges = edges.select("src", "dst", (F.col("mass") / p).alias("c"))
+            sums = edges.groupBy(F.col("src").alias("id")).agg(F.sum("c").alias("d"))
+            vertices = graph.frame.vertices.select("id").join(sums, "id", "left").fillna(0.0)
+            return FrameStrengths(p, edges, problem.scratch.replace(None, vertices))
+    c = ["DOUBLE(count) AS c"] if graph.shape.has_parallel_edges else []
+    edges = graph.frame.edges.selectExpr("src", "dst", *c)
+    return FrameStrengths(p, edges, graph.frame.vertices.selectExpr("id", "DOUBLE(degree) AS d"))
+
+
+def strengths_in_memory(problem: Problem) -> ArrayStrengths:
+    graph, compact, model = problem.graph, problem.compact, problem.model
+
+    def make() -> ArrayStrengths:
+        if model.p is None and (mass := pair_mass(compact, model)).any():
+            p = float(mass.sum()) / graph.shape.rows
+            return ArrayStrengths(p, mass / p, compact.forward.totals(mass / p))
+        c = compact.counts.astype(float) if graph.shape.has_parallel_edges else np.zeros(0)
+        return ArrayStrengths(model.p or 0.0, c, compact.degrees.astype(float))
+
+    return graph.derived("strengths", model.p, make)

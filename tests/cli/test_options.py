@@ -1,0 +1,88 @@
+from pathlib import Path
+
+import pytest
+
+from imax_spark.cli import compare, estimate, select
+from imax_spark.cli.arguments import parse_options
+
+
+@pytest.fixture(autouse=True)
+def no_spark(monkeypatch):
+    monkeypatch.setattr("imax_spark.cli.job.job_session", None)
+
+
+@pytest.mark.parametrize(
+    ("job", "words", "message"),
+    [
+        (select, "--p 1.5", "--p is '1.5'. Give a number from 0 to 1"),
+        (select, "--p nan", "--p is 'nan'"),
+        (select, "--p 0,1", "one number"),
+        (select, "--k 0", "at least 1"),
+        (select, "--algorithm pagerank", "Choose from max-degree"),
+        (select, "--alg imm", "no option '--alg'"),
+        (select, "--k", "expected one argument"),
+        (select, "--hops 2", "--hops has no meaning for degree-decrease"),
+        (select, "--algorithm best --epsilon 0.2", "--epsilon has no meaning for best"),
+        (select, "--algorithm imm --engine memory", "--engine has no meaning for imm"),
+        (select, "--model wc --p 0.1", "--p does not apply"),
+        (select, "--directed --undirected", "contradict"),
+        (select, "--exclude a --exclude b", "given 2 times"),
+        (select, "--budget 5", "--budget needs --cost"),
+        (select, "--trials 0 --reach-output r", "--trials 0 skips"),
+        (select, "--output o --reach-output o/", "same folder"),
+        (select, "--table t", "Give one"),
+        (select, "--seeds s", "applies to estimate and compare"),
+        (estimate, "", "--seeds FILE"),
+        (estimate, "--seeds s --k 3", "not to estimate"),
+        (compare, "--seeds s", "NAME=FILE"),
+        (compare, "--seeds best=s", "is taken"),
+        (compare, "--algorithms best,max-degree --vertices v --value w", "for max-degree"),
+    ],
+)
+def test_a_fault_gets_one_line_and_status_2_before_spark_starts(capsys, job, words, message):
+    assert job.main(["--edges", "e", *words.split()]) == 2
+    [line] = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+@pytest.mark.parametrize(
+    "words", [["--edges", ""], ["--output", "o", "--overwrite"], ["--directed"]]
+)
+def test_the_example_never_stands_in_for_a_lost_graph(capsys, words):
+    assert select.main(words) == 2
+    assert "--edges" in capsys.readouterr().err
+
+
+def test_help_returns_without_exiting(capsys):
+    assert select.main(["--help"]) == 0
+    assert "--random-seed" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_flags_win_over_a_config(tmp_path, encoding):
+    config = tmp_path / "job.toml"
+    config.write_text(
+        'edges = "é.csv"\r\ndirected = true\r\nk = 3\r\nrandom-seed = 4\r\n', encoding
+    )
+    options = parse_options("select", "", ["--config", str(config), "--undirected", "--k", "5"])
+    assert options.given() == {"edges": "é.csv", "directed": False, "k": 5, "random_seed": 4}
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ('edges = "e"\nalgoritm = "imm"', "Did you mean 'algorithm'"),
+        ('edges = "e"\nk = true', "whole number"),
+        ("edges = e", "is not TOML"),
+        ("k = 3", "No graph is named"),
+    ],
+)
+def test_a_faulty_config_is_refused(tmp_path, capsys, content, message):
+    (tmp_path / "job.toml").write_text(content)
+    assert select.main(["--config", str(tmp_path / "job.toml")]) == 2
+    assert message in capsys.readouterr().err
+
+
+def test_the_example_config_is_valid():
+    config = Path(__file__).parents[2] / "conf" / "example.toml"
+    assert parse_options("select", "", ["--config", str(config)]).edges

@@ -1,0 +1,137 @@
+import math
+import re
+
+import pytest
+
+from imax_spark import InputError, estimate_spread, select_seeds
+from imax_spark.diffusion import reverse_sets
+from imax_spark.runtime.workers import Workers
+from imax_spark.selection import best, bounds, sample_sizes
+from tests.oracles import Exact, Plain, arrows, random_rows
+
+SAMPLING = ["greedy", "celf", "tim", "imm", "opim", "best"]
+HUBS = "h>a,b,c,d,e; i>a,b,c,d; j>x,y"
+TINY = arrows("a>b,c,c,d; b>c,e; c>a; d>e; e>f,g; f>g; h>e,f")
+MODELS = [{"p": 0.3}, {"model": "wc"}, {"model": "lt"}, {"p": 0.6, "max_steps": 1}]
+
+
+def exact_for(model):
+    plain = Plain(TINY, model=model.get("model", "ic"), p=model.get("p"))
+    return Exact(plain, model.get("max_steps"))
+
+
+@pytest.mark.compat
+@pytest.mark.parametrize("algorithm", SAMPLING)
+def test_overlap_is_seen(graph_of, algorithm):
+    result = select_seeds(graph_of(HUBS), 2, algorithm, p=1, trials=10)
+    assert (result.seeds, result.mean) == (["h", "j"], 9)
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("algorithm", SAMPLING)
+def test_seeds_come_near_the_enumerated_optimum(graph_of, on_the_driver, algorithm, model):
+    exact = exact_for(model)
+    for k in (1, 2, 3):
+        seeds = select_seeds(graph_of(TINY), k, algorithm, **model).seeds
+        assert exact.spread(seeds) >= (0.99 if algorithm == "best" else 0.93) * exact.optimum(k)
+
+
+@pytest.mark.parametrize("algorithm", ["tim", "imm", "opim"])
+def test_guarantees_hold_without_the_floor_on_samples(
+    graph_of, on_the_driver, monkeypatch, algorithm
+):
+    monkeypatch.setattr(sample_sizes, "FEWEST_SETS", 1)
+    exact = exact_for({"p": 0.3})
+    promised = (1 - 1 / math.e - 0.02) * exact.optimum(2)
+    for seed in range(20):
+        found = select_seeds(graph_of(TINY), 2, algorithm, p=0.3, epsilon=0.02, random_seed=seed)
+        assert exact.spread(found.seeds) >= promised
+
+
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("algorithm", ["opim", "best"])
+def test_certificates_hold_and_say_something(graph_of, on_the_driver, algorithm, model):
+    exact = exact_for(model)
+    optimum = exact.optimum(2)
+    for seed in range(15):
+        found = select_seeds(graph_of(TINY), 2, algorithm, random_seed=seed, **model)
+        proof = found.certificate
+        assert proof.lower_bound <= exact.spread(found.seeds) <= optimum <= proof.upper_bound
+        assert (proof.ratio > 0.6, proof.confidence) == (True, 0.99)
+
+
+def test_bounds_fail_no_more_often_than_stated(graph_of, on_the_driver, monkeypatch):
+    """With so few sets and so low a confidence, a bound that was too bold would show."""
+    monkeypatch.setattr(bounds, "allowed_failure", lambda problem: 0.5)
+    monkeypatch.setattr(sample_sizes, "FEWEST_SETS", 1)
+    exact, wrong = exact_for({"p": 0.3}), 0
+    optimum = exact.optimum(1)
+    for seed in range(100):
+        found = select_seeds(graph_of(TINY), 1, "opim", p=0.3, epsilon=0.6, random_seed=seed)
+        proof = found.certificate
+        wrong += proof.lower_bound > exact.spread(found.seeds) or proof.upper_bound < optimum
+    assert wrong <= 10
+
+
+def test_poor_seeds_get_a_poor_certificate(graph_of, on_the_driver):
+    exact = exact_for({"p": 0.3})
+    true_ratio = exact.spread(["g"]) / exact.optimum(1)
+    proof = estimate_spread(graph_of(TINY), ["g"], p=0.3, certify=True).certificate
+    assert 0.9 * true_ratio < proof.ratio <= true_ratio
+    assert (
+        select_seeds(graph_of(HUBS), 2, "max-degree", p=1, certify=True).certificate.ratio <= 7 / 9
+    )
+
+
+@pytest.mark.parametrize("model", [{"p": 0.05}, {"p": 0.4}, {"model": "lt"}, MODELS[-1]])
+def test_celf_equals_greedy(graph_of, on_the_driver, monkeypatch, model):
+    monkeypatch.setattr("imax_spark.selection.greedy._FIRST_BATCH", 1)
+    graph = graph_of(random_rows(1, 40, 130))
+    greedy, celf = (select_seeds(graph, 15, name, samples=40, **model) for name in SAMPLING[:2])
+    assert greedy.seeds == celf.seeds
+
+
+@pytest.mark.parametrize("algorithm", SAMPLING[1:])
+def test_seeds_do_not_depend_on_the_cores(graph_of, on_the_driver, monkeypatch, algorithm):
+    monkeypatch.setattr(reverse_sets, "_PROBE_WORK", 5_000)
+    graph, results = graph_of(random_rows(1, 40, 130)), []
+    for cores in (1, 7):
+        monkeypatch.setattr(Workers, "cores", cores)
+        results.append(select_seeds(graph, 12, algorithm, p=0.2))
+    assert results[0] == results[1]
+
+
+def test_best_undoes_greedys_first_pick(graph_of, on_the_driver):
+    graph = graph_of("m>1,2,3,6,7,8; l>1,2,3,4,5; r>6,7,8,9,10")
+    assert select_seeds(graph, 2, "celf", p=1).seeds[0] == "m"
+    assert sorted(select_seeds(graph, 2, "best", p=1).seeds) == ["l", "r"]
+
+
+def test_sentinels_keep_the_certificate_true(graph_of, on_the_driver, monkeypatch):
+    monkeypatch.setattr(best, "_CHEAP_MEMBERS", 0)
+    for reached in ([], ["c"]):
+        exact = Exact(Plain(TINY, p=0.7), reached=reached)
+        found = select_seeds(graph_of(TINY), 2, "best", p=0.7, reached=reached or None)
+        spread, proof = exact.spread(found.seeds), found.certificate
+        assert 0.95 * spread < proof.lower_bound <= spread <= exact.optimum(2) <= proof.upper_bound
+
+
+@pytest.mark.parametrize("algorithm", SAMPLING)
+def test_nothing_spreads_at_p_0(graph_of, on_the_driver, algorithm):
+    assert select_seeds(graph_of(HUBS), 2, algorithm, p=0).seeds == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("model", "best_known"), [({"p": 0.01}, 134.3), ({"p": 0.1}, 2474.7), ({"model": "wc"}, 935.9)]
+)
+def test_best_matches_the_best_known_on_a_real_graph(nethept, model, best_known):
+    assert select_seeds(nethept, 50, "best", trials=30_000, **model).mean >= 0.995 * best_known
+
+
+@pytest.mark.parametrize("algorithm", ["imm", "tim"])
+def test_samples_that_would_not_fit_are_refused_with_an_epsilon_that_does(nethept, algorithm):
+    run = {"k": 10, "algorithm": algorithm, "p": 0.1, "memory_limit": "100m"}
+    with pytest.raises(InputError, match="samples would take") as refusal:
+        select_seeds(nethept, epsilon=0.05, **run)
+    advised = re.search(r"Use --epsilon ([\d.]+)", str(refusal.value))[1]
+    assert len(select_seeds(nethept, epsilon=advised, **run).seeds) == 10

@@ -1,0 +1,100 @@
+import csv
+import doctest
+
+import pytest
+from pyspark.sql import DataFrame
+
+import imax_spark
+from imax_spark import InputError, api, estimate_spread, read_graph, select_seeds
+from tests.oracles import arrows
+
+
+def test_the_public_names():
+    assert imax_spark.__all__ == ["InputError", "estimate_spread", "read_graph", "select_seeds"]
+
+
+def test_the_docstrings_examples_run(spark):
+    outcome = doctest.testmod(api, extraglobs={"spark": spark})
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.compat
+def test_the_session_is_left_as_it_was(spark, table):
+    context = spark.sparkContext
+
+    def state():
+        return (
+            spark._jsparkSession.conf().getAll().toList().toString().strip("List()").split(", "),
+            context.getCheckpointDir(),
+            context.getLocalProperty("spark.job.description"),
+            context._jsc.getPersistentRDDs().size(),
+            spark.catalog.listTables(),
+        )
+
+    edges = table(arrows("a>b,c; c>d"), "src", "dst")
+    settings, *before = state()
+    select_seeds(edges, 2, directed=True, p=0.5, trials=10, exclude=["b"])
+    with pytest.raises(InputError):
+        select_seeds(edges, 9, directed=True)
+    settings_after, *after = state()
+    assert (sorted(settings_after), after) == (sorted(settings), before)
+
+
+def test_bad_input_is_named(spark, graph_of, table, tmp_path):
+    graph, edges = graph_of("a>b"), table(arrows("a>b"), "src", "dst")
+    for call, message in [
+        (lambda: select_seeds(graph, 3), "only 2 vertices"),
+        (lambda: select_seeds(graph), "50 by default"),
+        (lambda: select_seeds(graph, 1.5), "whole number"),
+        (lambda: select_seeds(graph, 1, random_sed=1), "Did you mean 'random_seed'"),
+        (lambda: select_seeds(graph, 1, directed=False), "Pass directed= to read_graph"),
+        (lambda: select_seeds(edges, 1), "directed=True or directed=False"),
+        (lambda: select_seeds("edges.csv", 1), "Give what read_graph returns"),
+        (lambda: estimate_spread(graph, ["a", "zed"]), "'zed' is not in the graph"),
+        (lambda: estimate_spread(graph, []), "no ids"),
+        (lambda: read_graph(spark, edges, directed=True, p=0.1), "Pass it to select_seeds"),
+        (lambda: read_graph(spark, edges, directed=True, mirrored="yes"), "undirected graphs"),
+        (lambda: read_graph(spark, tmp_path / "missing.csv"), r"missing\.csv"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            call()
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "p", "settings"),
+    [
+        ("degree-decrease", 0.1, {"alpha": 50, "beta": 10, "cutoff": 0.1}),
+        ("degree-decrease", 0.01, {"alpha": 50, "beta": 10, "cutoff": 1}),
+        ("neighbors-remove", 0.05, {"hops": 2}),
+        ("neighbors-remove", 0.1, {"hops": 4}),
+    ],
+)
+def test_rows_of_the_papers_tables(nethept, shared, algorithm, p, settings):
+    with open(shared / "paper" / "spreads.csv") as file:
+        [published] = [
+            float(row["spread"])
+            for row in csv.DictReader(file)
+            if (row["graph"], row["algorithm"], float(row["p"])) == ("nethept", algorithm, p)
+            and all(float(row[name]) == value for name, value in settings.items())
+        ]
+    result = select_seeds(nethept, 50, algorithm, p=p, engine="memory", trials=None, **settings)
+    assert result.converged
+    assert result.mean == pytest.approx(published, rel=0.03)
+
+
+@pytest.mark.parametrize("algorithm", ["degree-discount", "neighbors-remove", "degree-decrease"])
+def test_the_engines_agree_on_a_real_graph_and_little_is_collected(nethept, monkeypatch, algorithm):
+    in_memory = select_seeds(nethept, 50, algorithm, engine="memory").seeds
+    frame_class, sizes = type(nethept.frame.edges), []
+    collect = frame_class.collect
+
+    def counted(frame: DataFrame):
+        rows = collect(frame)
+        sizes.append(len(rows))
+        return rows
+
+    monkeypatch.setattr(frame_class, "collect", counted)
+    result = select_seeds(nethept, 50, algorithm)
+    assert result.seeds == in_memory
+    assert 0 < max(sizes) < 600
+    assert result.run["spark_jobs"]["select"] <= 150
