@@ -83,6 +83,7 @@ def read_delimited(
         lines.place,
         PLACE_COLUMNS,
         width=layout.width,
+        expects_decimal_comma=layout.delimiter == ";",
         sample=layout.sample,
         may_join_lines=not join_lines,
         settings=lines.settings,

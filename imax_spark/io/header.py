@@ -111,7 +111,8 @@ def _count_titles(rows: Sequence[Row]) -> int:
         following = rows[index + 1]
         if looks_numeric(row.cells[0]) or not row.cells[0]:
             break
-        if len(row.cells) == width and not (numbered and not looks_numeric(following.cells[0])):
+        is_set_off = numbered and following.after_blank and not any(map(looks_numeric, row.cells))
+        if len(row.cells) == width and not is_set_off:
             break
         if following.after_blank or numbered:
             titles = index + 1

@@ -49,7 +49,8 @@ def _header_line(lines: Sequence[str], dialect: Dialect) -> int | None:
         )
         fitting = sum(len(row) >= len(cells) for row in below)
         if dialect.delimiter == WHITESPACE:
-            if not above and below and all(len(row) == len(cells) for row in below):
+            is_regular = below and all(len(row) == len(cells) for row in below)
+            if not above and is_regular and matching(cells, "id") == [0]:  # not "Customer ID"
                 return number
         elif not above or (is_set_off and below and 2 * fitting > len(below)):
             return number

@@ -266,7 +266,7 @@ def _fit_names(names: list[str], data: Sequence[Row], delimiter: str, name: str)
     """Return a name, or "", for every column."""
     width = usual_width(data)
     if not names:
-        if width > 2 and delimiter != WHITESPACE and len(data) > 1:
+        if delimiter != WHITESPACE:
             # Empty cells at a row's end were cut off, so wider rows may be just as regular.
             raw = {len(Dialect(delimiter).raw_cells(row.text)) for row in data}
             width = max(len(row.cells) for row in data) if len(raw) == 1 else width

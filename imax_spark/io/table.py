@@ -34,6 +34,7 @@ class Table:
     place: Column  # shows a row to the user
     place_columns: Sequence[str] = ()  # of `frame`, that `place` needs
     width: int = 0  # of delimited text: the cells in a full row
+    expects_decimal_comma: bool = False  # semicolons part the fields
     sample: list[list[str]] = field(default_factory=list)  # of text only
     is_stable: bool = False  # each scan is cheap and gives the same rows
     may_join_lines: bool = False
@@ -52,6 +53,8 @@ class Table:
     def decimal_marks(self, index: int, id_columns: Collection[int]) -> set[str]:
         """Return the decimal marks of a column, or of the others where it shows none."""
         others = [n for n in range(len(self.names)) if n not in id_columns]
-        return decimal_marks(self.sampled(index)) or decimal_marks(
-            cell for n in others for cell in self.sampled(n)
+        return (
+            decimal_marks(self.sampled(index))
+            or decimal_marks(cell for n in others for cell in self.sampled(n))
+            or ({".", ","} if self.expects_decimal_comma else set())
         )

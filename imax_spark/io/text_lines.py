@@ -52,7 +52,7 @@ class Sample:
 @dataclass(frozen=True)
 class Lines:
     frame: DataFrame
-    settings: dict[str, str]  # that line numbers depend on
+    settings: dict[str, str]  # that a scan needs; line numbers depend on them
     place: Column  # shows a line to the user
 
 
@@ -120,7 +120,9 @@ def read_lines(
         F.concat(F.lit("line "), (F.col(NUMBER) + 1).cast("string"), F.lit(": ")),
         F.substring(TEXT, 1, 200),
     )
-    return Lines(frame, _one_split_a_task(staging.spark, entries), place)
+    # Fused into one method, parsing is too long for the JIT compiler and takes twice the time.
+    unfused = {"spark.sql.codegen.wholeStage": "false"}
+    return Lines(frame, _one_split_a_task(staging.spark, entries) | unfused, place)
 
 
 def _decoded(value: Column, encoding: str | None) -> Column:

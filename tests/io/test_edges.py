@@ -19,6 +19,7 @@ from imax_spark.errors import InputError
 from imax_spark.io.edge_source import ZERO_COUNT, ReadOptions
 from imax_spark.io.edges import input_fingerprint, read_edges
 from imax_spark.io.limits import MAX_LINE_BYTES
+from imax_spark.runtime.files import Files
 
 INDEX = Path(__file__).resolve().parents[3] / "shared" / "formats" / "INDEX.tsv"
 SHARED_FILES = (
@@ -147,6 +148,7 @@ def test_size_line_rule(read):
     assert rows(read("3 2\n3 2\n2 1\n")) == [("2", "1"), ("3", "2")]
 
 
+@pytest.mark.compat
 def test_counts_take_64_bits_and_zero_drops_the_row(read):
     edges = read(
         "a;b;3000000000;0,5\nb;c;0;1\nc;d;2,0;1e-9\n", count=3, probability=4, reverse=True
@@ -155,6 +157,7 @@ def test_counts_take_64_bits_and_zero_drops_the_row(read):
     assert (edges.directed, edges.dropped) == (True, {ZERO_COUNT: 1})
 
 
+@pytest.mark.compat
 def test_bad_rows_fail_or_are_counted(read):
     text = 'src,dst,p\na,b,1\nc\n,d,1\ne,f,2\ng,h,0,5\n"i,j,1\nk,l,NaN\n'
     with pytest.raises(InputError, match=r"edges.txt has 6 bad rows of 7.*line 5: e,f,2.*skip"):
@@ -166,6 +169,7 @@ def test_bad_rows_fail_or_are_counted(read):
     assert sorted(edges.dropped.values()) == [1, 1, 1, 1, 2]
 
 
+@pytest.mark.compat
 def test_oddities_past_the_sample(read):
     tail = '"two\r\nlines",é\n1.23E+18,"a\\"b"\n'.encode("cp1252")
     edges = read(PAST_THE_SAMPLE.encode() + tail)
@@ -226,6 +230,11 @@ def test_unreadable_files(read, content, name, message):
         read(content, name)
 
 
+def test_files_that_only_hadoop_can_open(read, monkeypatch):
+    monkeypatch.setattr(Files, "local_path", lambda self, path: None)
+    assert rows(read(gzip.compress("é,b\n".encode("utf-16")), "a.csv")) == [("é", "b")]
+
+
 def test_missing_input(spark, read, tmp_path):
     with pytest.raises(InputError, match="does not exist"):
         read(tmp_path / "no*.csv")
@@ -269,6 +278,7 @@ def test_graph_frame_with_missing_vertices(spark, read):
     assert sorted(row.id for row in edges.listed_vertices.collect()) == ["a", "b", "z"]
 
 
+@pytest.mark.compat
 def test_catalog_table(spark, read):
     spark.sql("CREATE TABLE follows USING parquet AS VALUES (1, 2, 0), (2, 3, 1) AS t(src, dst, d)")
     try:

@@ -99,6 +99,7 @@ def test_python_values(read):
             read([bad])
 
 
+@pytest.mark.compat
 def test_result_folder_in_rank_order(read, tmp_path):
     folder = tmp_path / "out"
     folder.mkdir()

@@ -39,6 +39,7 @@ from imax_spark.io.numbers import decimal_marks
         ("user1,user2\nann,bob\nbob,cy\n", ",", ["ann", "bob"]),
         ("user1,user2\nuser3,user4\n", ",", ["user1", "user2"]),
         ("p q\n1 2\n2 3\n", " ", ["1", "2"]),
+        ("ann 1\nbob 2\n1 2\n2 3\n3 4\n", " ", ["ann", "1"]),
         ("hub 1\n2 3\n", " ", ["hub", "1"]),
         ("ann bob\nann 1\nbob 2\n", " ", ["ann", "bob"]),
         ("#tag,ann\nann,bob\n", ",", ["#tag", "ann"]),

@@ -18,6 +18,7 @@ def read(spark, tmp_path):
     return read
 
 
+@pytest.mark.compat
 def test_spreadsheet_export(read):
     text = 'Fees\n\nID;Full.Name;Value;Fee\n007;"A\nB";1.234,5;0,1\n#7;;;1,234\n#7;;;1,2340\n'
     assert read(text, value="value", cost="fee") == (
@@ -40,6 +41,7 @@ def test_typed_figures(spark, read):
         ("ann;-1", "vertex ann, cost '-1'"),
         ("ann;NaN", "vertex ann"),
         ("ann;1,234", "ambiguous.*vertex ann"),
+        ("ann;1.234", "ambiguous.*vertex ann"),
         ("ann;1\nann;2", "'ann' more than once"),
     ],
 )
