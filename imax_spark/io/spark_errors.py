@@ -48,7 +48,7 @@ _CAUSES = (
 def first_line(error: Exception) -> str:
     """Return the gist of an error from the JVM."""
     text = str(error.java_exception.getMessage() if isinstance(error, Py4JJavaError) else error)
-    return re.split(r"\n| SQLSTATE|; line \d", text.strip())[0].rstrip(".;")[:300]
+    return re.split(r"\n| SQLSTATE|; line \d| Did you mean", text.strip())[0].rstrip(".;")[:300]
 
 
 @contextmanager
