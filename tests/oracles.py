@@ -93,7 +93,8 @@ class Exact:
         )
 
     def spread(self, seeds):
-        return sum(value * self.chance(vertex, seeds) for vertex, value in self.values.items())
+        total = sum(value * self.chance(vertex, seeds) for vertex, value in self.values.items())
+        return round(total, 9)
 
     def optimum(self, k=None, allowed=None, costs=None, budget=None):
         allowed = [v for v in allowed or self.graph.vertices if v not in self.reached]

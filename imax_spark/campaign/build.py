@@ -12,6 +12,7 @@ from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Graph
 from imax_spark.io.vertex_tables import read_vertex_table
 from imax_spark.options import Options
+from imax_spark.runtime.progress import log
 from imax_spark.runtime.scratch import Scratch
 
 _LISTS = ("exclude", "candidates", "reached")
@@ -43,6 +44,8 @@ def build_campaign(graph: Graph, scratch: Scratch, options: Options) -> Campaign
             scratch.spark, options.vertices, options.id, options.value, options.cost,
             scratch.temporary_path(),
         )  # fmt: skip
+        for warning in campaign.table.warnings:
+            log.warning(warning)
         figures = [name for name in ("value", "cost") if name in campaign.table.rows.columns]
         listed = campaign.table.rows.select(F.col("id").alias("text"), *figures)
         matched = matching.match(graph, scratch, listed)

@@ -76,7 +76,8 @@ def read_seeds(graph: Graph, scratch: Scratch, source: Any) -> list[int]:
 
 
 def _loosely(column: str) -> Column:
-    return F.regexp_replace(F.lower(F.trim(column)), r"^@*0*(?=.)|(?<=.)\.0+$", "")
+    whole = F.regexp_replace(F.lower(F.trim(column)), r"(?<=.)\.0+$", "")
+    return F.regexp_replace(whole, r"^@*0*(?=.)", "")
 
 
 def _examples(frame: DataFrame) -> str:

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 from imax_spark.cli.arguments import HelpShown
 from imax_spark.errors import InputError
-from imax_spark.graph.generator import power_law_edges
+from imax_spark.graph.generator import example_edges
 from imax_spark.graph.graph import Graph
 from imax_spark.options import Options
 from imax_spark.pipeline.loading import Workspace
@@ -22,8 +22,6 @@ from imax_spark.runtime.files import Files
 from imax_spark.runtime.progress import Meter, heartbeat, log
 from imax_spark.runtime.session import job_session
 from imax_spark.runtime.setup_error import SetupError
-
-EXAMPLE_VERTICES, EXAMPLE_EDGES = 5_000, 40_000
 
 
 def exit_status(job: Callable[[], str]) -> int:
@@ -66,7 +64,7 @@ def _load(workspace: Workspace, options: Options) -> Graph:
     if options.edges is not None or options.table is not None:
         return workspace.load(options.edges, options)
     log.info("No graph is named, so this runs on a generated example. See --help.")
-    example = power_law_edges(workspace.scratch.spark, EXAMPLE_VERTICES, EXAMPLE_EDGES)
+    example = example_edges(workspace.scratch.spark)
     return workspace.load(example, replace(options, directed=True), "a generated example")
 
 

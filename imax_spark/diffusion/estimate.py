@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from pyspark.sql import DataFrame
 
@@ -36,8 +35,7 @@ class Cascades(Protocol):
         """Return (id, already, added): in how many trials so far the first list met each vertex."""
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     moments: Moments
     converged: bool
 
@@ -62,7 +60,9 @@ def estimate(
             return Estimate(moments, bool(needed <= done))
         if time.time() - started > _QUIET_SECONDS:
             log.info("  %s trials done, about %s left", f"{done:,}", f"{goal - done:,}")
-        moments += cascades.run(done, min(goal - done, _LARGEST_ROUND), deadline)
+        # The clock is read a few hundred times in a round, so under a limit rounds grow slowly.
+        largest = min(_LARGEST_ROUND, done * (100 if seconds is None else 4))
+        moments += cascades.run(done, min(goal - done, largest), deadline)
 
 
 def _trials_needed(cascades: Cascades, moments: Moments, row: int) -> float:

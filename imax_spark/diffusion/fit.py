@@ -13,15 +13,14 @@ _LARGEST_INDEX = 2**31 - 3
 def compact_bytes(graph: Graph, model: Model, backward: bool) -> tuple[int, int]:
     """Return the driver's peak while it builds the copy, and the size of what executors map."""
     shape = graph.shape
-    held = 4 + 8 * shape.has_parallel_edges + 16 * (shape.mass is not None)
     if model.p is None or shape.rows > 4 * shape.pairs:
         shipped, passing = 20 * shape.pairs, 32 * shape.pairs
     else:
-        shipped, passing = 4 * shape.rows, 0
+        shipped, passing = 4 * shape.rows, 20 * shape.pairs * shape.has_parallel_edges
     if backward or model.name == "lt":
         passing += 32 * shape.pairs
     vertices = _VERTEX_BYTES * graph.report.vertices
-    return held * shape.pairs + shipped + passing + vertices, shipped + vertices // 2
+    return _held_bytes(graph) + shipped + passing + vertices, shipped + vertices // 2
 
 
 def why_it_does_not_fit(
@@ -32,6 +31,8 @@ def why_it_does_not_fit(
         return f"the compact graph holds at most {_LARGEST_INDEX:,} vertices"
     on_driver, on_executor = compact_bytes(graph, model, backward)
     spark = graph.scratch.spark
+    if memory_limit is None and graph.has_derived("compact"):  # no longer among the free memory
+        on_driver -= _held_bytes(graph)
     if on_driver > (room := driver_room(spark, memory_limit)):
         return (
             f"the compact graph needs {format_bytes(on_driver)} on the driver, which has "
@@ -43,3 +44,8 @@ def why_it_does_not_fit(
             f"{format_bytes(limit)} for it (see spark.executor.memoryOverhead)"
         )
     return None
+
+
+def _held_bytes(graph: Graph) -> int:
+    shape = graph.shape
+    return shape.pairs * (4 + 8 * shape.has_parallel_edges + 16 * (shape.mass is not None))

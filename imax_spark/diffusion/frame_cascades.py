@@ -20,7 +20,7 @@ from imax_spark.campaign.campaign import Campaign
 from imax_spark.diffusion.model import Model, with_intervals
 from imax_spark.diffusion.moments import Moments
 from imax_spark.graph.graph import Graph
-from imax_spark.graph.search import WIDTH, bit_mask, first_claims, follow
+from imax_spark.graph.passes import WIDTH, bit_mask, first_claims, follow
 from imax_spark.runtime.progress import described, log
 from imax_spark.runtime.scratch import Scratch
 
@@ -49,7 +49,7 @@ class FrameCascades:
         self._edges = with_intervals(graph, model)
         self._counts: DataFrame | None = None
         self._rows_per_block = float(graph.shape.pairs + 1)  # until a run shows better
-        self._chances = cache(self._survey_chances)
+        self._chances, self.reachable = cache(self._survey_chances), cache(self._reachable)
 
     def run(self, first: int, count: int, deadline: float) -> Moments:
         summaries: list[Moments] = []
@@ -64,8 +64,15 @@ class FrameCascades:
                 log.info("  %s trials left in this round", f"{end - first:,}")
         return reduce(operator.add, summaries)
 
-    def reachable(self, row: int) -> float:
-        return self._campaign.total_value if self._chances()[0] else 0.0
+    def _reachable(self, row: int) -> float:
+        if not self._chances()[0]:
+            return 0.0  # every trial is the same
+        possible = self._edges.where("high > low").withColumns(
+            {"low": F.lit(0.0), "high": F.lit(1.0)}
+        )
+        with self._scratch.scope() as scratch:
+            state, _ = self._spread(scratch, possible, self._sources(row), range(1))
+            return sum(sums[2] for sums in self._sum_by_trial(state).collect())
 
     def largest_jump(self) -> float:
         mean_value = self._campaign.total_value / self._vertex_count
@@ -84,12 +91,14 @@ class FrameCascades:
         return bool(any_uncertain), largest or 0.0
 
     def _curves(self, trials: range) -> np.ndarray:
-        blocks = range(trials.start // WIDTH, (trials.stop - 1) // WIDTH + 1)
+        blocks, reached = _blocks_of(trials), self._campaign.reached
         gains = np.zeros((len(blocks), WIDTH, len(self._lists), max(map(len, self._lists))))
         most_rows = 1
-        for row, seeds in enumerate(self._lists):
+        for row in range(len(self._lists)):
+            sources = self._sources(row)
+            sources = sources if reached is None else sources.union(reached.select("id", F.lit(0)))
             with self._scratch.scope() as scratch:
-                state, rows = self._spread(scratch, seeds, blocks, trials)
+                state, rows = self._spread(scratch, self._edges, sources, trials)
                 for block, rank, *sums in self._sum_by_trial(state).collect():
                     gains[block - blocks.start, :, row, rank - 1] = sums
                 if self._count_reach and row == 0:
@@ -99,14 +108,15 @@ class FrameCascades:
         skipped = trials.start % WIDTH
         return gains.reshape(-1, *gains.shape[2:])[skipped : skipped + len(trials)].cumsum(axis=2)
 
+    def _sources(self, row: int) -> DataFrame:
+        ranks = ", ".join(f"({key}L, {rank})" for rank, key in enumerate(self._lists[row], 1))
+        return self._scratch.spark.sql(f"SELECT * FROM VALUES {ranks} AS seeds(id, rank)")
+
     def _spread(
-        self, scratch: Scratch, seeds: list[int], blocks: range, trials: range
+        self, scratch: Scratch, edges: DataFrame, sources: DataFrame, trials: range
     ) -> tuple[DataFrame, int]:
         """Return the final state, and its number of rows."""
-        ranks = ", ".join(f"({key}L, {rank})" for rank, key in enumerate(seeds, 1))
-        sources = scratch.spark.sql(f"SELECT * FROM VALUES {ranks} AS seeds(id, rank)")
-        if self._campaign.reached is not None:
-            sources = sources.union(self._campaign.reached.select("id", F.lit(0)))
+        blocks = _blocks_of(trials)
         masks = ", ".join(f"{block}, {_mask_of(block, trials)}L" for block in blocks)
         state = sources.select("*", F.expr(f"stack({len(blocks)}, {masks}) AS (block, mask)"))
         offers = state.select("id", "block", "rank", "mask", F.lit(True).alias("fresh"))
@@ -114,7 +124,7 @@ class FrameCascades:
         previous, step = None, 0
         while True:
             with described(scratch.spark, f"cascade step {step}"):
-                state = scratch.cut(_settle(offers))
+                state = scratch.cut(_settle(scratch.gather(offers)))
                 rows, fresh_rows = state.agg(F.count("*"), F.count_if("fresh")).collect()[0]
             scratch.drop(previous)
             if not fresh_rows or step == self._model.max_steps:
@@ -122,7 +132,7 @@ class FrameCascades:
             previous, step = state, step + 1
             if step % _LOG_EVERY == 0:
                 log.info("  step %d: %s rows still spread", step, f"{fresh_rows:,}")
-            tries = follow(scratch, state.where("fresh"), fresh_rows, self._edges)
+            tries = follow(scratch, state.where("fresh"), fresh_rows, edges)
             offers = state.withColumn("fresh", F.lit(False)).union(self._live(tries))
 
     def _live(self, tries: DataFrame) -> DataFrame:
@@ -147,7 +157,7 @@ class FrameCascades:
 
     def _sum_by_trial(self, state: DataFrame) -> DataFrame:
         state, worth = state.where("rank > 0"), "1L"
-        if self._campaign.has_values:
+        if self._campaign.roles is not None and self._campaign.has_values:
             values = self._campaign.roles.select("id", "value").hint("shuffle_hash")
             state, worth = state.join(values, "id"), "value"
         sums = (F.expr(f"sum((shiftright(mask, {bit}) & 1) * {worth})") for bit in range(WIDTH))
@@ -166,7 +176,7 @@ class FrameCascades:
 
 def _settle(offers: DataFrame) -> DataFrame:
     """Give each (vertex, trial) to the smallest rank, and to an old row before a fresh one."""
-    won = offers.withColumn("mask", first_claims(["id", "block"], ["rank", "fresh"]))
+    won = offers.withColumn("mask", F.expr(first_claims("id, block", "rank, fresh")))
     merged = won.where("mask != 0").groupBy("id", "block", "rank", "fresh")
     return merged.agg(F.bit_or("mask").alias("mask")).select("id", "block", "rank", "mask", "fresh")
 
@@ -186,6 +196,10 @@ def _draws_below(bound: str) -> str:
         flip = f"-(shiftright({bound}, {digit}) & 1)"
         below = f"((({below} ^ {flip}) & (xxhash64(draws, {digit}) ^ {flip})) ^ {flip})"
     return f"({below} | -shiftright({bound}, {_DIGITS}))"
+
+
+def _blocks_of(trials: range) -> range:
+    return range(trials.start // WIDTH, (trials.stop - 1) // WIDTH + 1)
 
 
 def _mask_of(block: int, trials: range) -> int:

@@ -17,7 +17,7 @@ class Moments:
 
     @classmethod
     def of(cls, curves: np.ndarray) -> Moments:
-        sums = curves.sum(axis=0)
+        sums = np.einsum("tar->ar", curves)
         deviations = curves - sums / len(curves)
         return cls(len(curves), sums, np.einsum("tar,tbr->abr", deviations, deviations))
 

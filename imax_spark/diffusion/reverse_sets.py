@@ -141,7 +141,7 @@ class Sampler:
             at_once = min(3 * self._workers.result_room / max(set_bytes, 1e-9), _MOST_SETS_AT_ONCE)
             wave, numbers = numbers[: math.ceil(at_once)], numbers[math.ceil(at_once) :]
             jobs = split(wave, self._workers.cores)
-            parts += self._workers.map(draw, jobs, self._slots.shared, self._roots)  # type: ignore[arg-type]
+            parts += self._workers.map(draw, jobs, self._slots.shared, self._roots)
         return Sets.join(parts)
 
     def _draw(self, purpose: str, sentinels: list[int], keep: bool) -> _Draw:

@@ -7,15 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from imax_spark.diffusion.kernels.cascade import UNLIMITED
-from imax_spark.diffusion.kernels.live import CLAIMED, EQUAL, FALLING, ONE_OF, Slots
+from imax_spark.diffusion.kernels.draws import gap_table
+from imax_spark.diffusion.kernels.live import CLAIMED, EQUAL, FALLING, ONE_OF, SAME, Slots
 from imax_spark.diffusion.model import Model
-from imax_spark.graph.compact import Adjacency, CompactGraph, compact_copy
+from imax_spark.graph.compact import Adjacency, CompactGraph, compact_copy, order_within
 from imax_spark.graph.graph import Graph
 from imax_spark.runtime.compiled import compiled
 from imax_spark.runtime.workers import Shared
 
 _MOST_SLOTS_PER_PAIR = 4  # up to this, a slot for each row beats a chance for each pair
-_UNUSED = np.zeros(1)
+_UNUSED, _NO_GAPS = np.zeros(1), np.zeros(1, np.uint64)
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,7 @@ def forward_slots(graph: Graph, model: Model) -> SharedSlots:
             )
             return _share(CLAIMED, compact.forward, lows=lows, highs=highs)
         if model.p is not None and _few_parallel_edges(graph):
-            return _equal(
-                graph, compact.forward, compact.counts, np.full(len(compact.keys), model.p)
-            )
+            return _same(_by_row(graph, compact.forward, compact.counts), model.p)
         return _falling(compact.forward, pair_chances(compact, model))
 
     return graph.derived("forward slots", (model.name, model.p), make)
@@ -82,9 +81,14 @@ def backward_slots(graph: Graph, model: Model) -> tuple[SharedSlots, np.ndarray]
         backward, origins = compact.backward
         if model.name != "lt" and compact.mass is None and _few_parallel_edges(graph):
             rows = np.maximum(compact.in_degrees, 1)
-            chances = 1 / rows if model.p is None else np.full(len(rows), model.p)
-            slots = _equal(graph, backward, compact.counts[origins], chances)
-            return slots, _any_succeeds(chances, rows) * (compact.in_degrees > 0)
+            tries = _by_row(graph, backward, compact.counts[origins])
+            chance = 1 / rows if model.p is None else model.p
+            slots = (
+                _share(EQUAL, tries, _scales(1 / rows))
+                if model.p is None
+                else _same(tries, model.p)
+            )
+            return slots, _any_succeeds(chance, rows) * (compact.in_degrees > 0)
         chances = pair_chances(compact, model)[origins]
         if model.name == "lt":
             lows, highs = _stack(backward.offsets, chances)
@@ -105,16 +109,20 @@ def _few_parallel_edges(graph: Graph) -> bool:
     return graph.shape.rows <= _MOST_SLOTS_PER_PAIR * graph.shape.pairs
 
 
-def _equal(graph: Graph, pairs: Adjacency, counts: np.ndarray, chances: np.ndarray) -> SharedSlots:
-    if graph.shape.has_parallel_edges:
-        offsets = np.concatenate([[0], np.cumsum(pairs.totals(counts))])
-        pairs = Adjacency(offsets, np.repeat(pairs.heads, counts))
-    return _share(EQUAL, pairs, scales=_scales(chances))
+def _by_row(graph: Graph, pairs: Adjacency, counts: np.ndarray) -> Adjacency:
+    if not graph.shape.has_parallel_edges:
+        return pairs
+    offsets = np.concatenate([[0], np.cumsum(pairs.totals(counts))])
+    return Adjacency(offsets, np.repeat(pairs.heads, counts))
+
+
+def _same(tries: Adjacency, chance: float) -> SharedSlots:
+    return _share(SAME, tries, _scales(np.array([chance])), gaps=gap_table(chance))
 
 
 def _falling(pairs: Adjacency, chances: np.ndarray) -> SharedSlots:
     # Single precision, so that the last bit of a sum, which Spark may vary, cannot reorder slots.
-    order = _falling_order(pairs.offsets, chances.astype(np.float32))
+    order = order_within(pairs.offsets, -chances.astype(np.float32))
     chances = chances[order].astype(np.float32).astype(np.float64)
     pairs = Adjacency(pairs.offsets, pairs.heads[order])
     return _share(FALLING, pairs, scales=_scales(chances), highs=chances)
@@ -131,20 +139,11 @@ def _share(
     scales: np.ndarray = _UNUSED,
     lows: np.ndarray = _UNUSED,
     highs: np.ndarray = _UNUSED,
+    gaps: np.ndarray = _NO_GAPS,
 ) -> SharedSlots:
     return SharedSlots(
-        kind, Shared(pairs.offsets, pairs.heads.view(np.uint32), scales, lows, highs)
+        kind, Shared(pairs.offsets, pairs.heads.view(np.uint32), scales, lows, highs, gaps)
     )
-
-
-@compiled
-def _falling_order(offsets: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    order = np.arange(len(chances))
-    for vertex in range(len(offsets) - 1):
-        start, end = offsets[vertex], offsets[vertex + 1]
-        if end - start > 1:
-            order[start:end] = start + np.argsort(-chances[start:end], kind="mergesort")
-    return order
 
 
 @compiled

@@ -19,6 +19,7 @@ from imax_spark.io.edge_source import EdgeSource
 from imax_spark.runtime.progress import described
 from imax_spark.runtime.scratch import Scratch
 
+_MOST_TRIES = 2**62  # an undirected row counts twice
 _BUCKET_KEYS = {"pairs": "src", "vertices": "id", "labels": None}
 
 
@@ -63,7 +64,7 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
         if not own_keys:
             everyone = [labels.select("id")]
         else:
-            everyone = [*lone, edges.select(F.col("dst").alias("id"))] if source.directed else lone
+            everyone = [*lone, _targets(edges)] if source.directed else lone
         vertex_count = store("vertices", _degrees(edges, everyone, shape, scratch)).count()
     if not vertex_count:
         raise InputError(f"{source.name} holds no edges. Check the path, and any --where.")
@@ -129,9 +130,12 @@ def _survey(source: EdgeSource) -> tuple[int, int, bool]:
     id_type = source.rows.schema["src"].dataType
     own_keys = ids.is_own_key("src", id_type) & ids.is_own_key("dst", id_type)
     loop = F.col("src") == F.col("dst")
-    rows, loops, others = source.rows.agg(
-        F.count("*"), F.count_if(loop), F.count_if(~own_keys)
+    tries = F.expr("sum(DOUBLE(count))" if "count" in source.rows.columns else "0")
+    rows, loops, others, total = source.rows.agg(
+        F.count("*"), F.count_if(loop), F.count_if(~own_keys), tries
     ).collect()[0]
+    if total and total >= _MOST_TRIES:
+        raise InputError(f"--count adds up to {total:.3g}, past 64 bits. Is it the right column?")
     if not others and source.listed_vertices is not None:
         others = source.listed_vertices.where(~ids.is_own_key("id", id_type)).count()
     return rows, loops, not others
@@ -164,6 +168,16 @@ def _measure(edges: DataFrame) -> Shape:
     pair_count, rows, total_mass = edges.agg(F.count("*"), F.sum("count"), mass).collect()[0]
     has_chances = "mass" in edges.columns
     return Shape(pair_count, rows or 0, (total_mass or 0.0) if has_chances else None)
+
+
+def _targets(edges: DataFrame) -> DataFrame:
+    """Return the distinct `dst`, grouped 64 to a word: ids that lie close make few groups."""
+    words = edges.groupBy(F.shiftright("dst", 6)).agg(
+        F.expr("bit_or(shiftleft(1L, INT(dst & 63))) AS mask"),
+        F.expr("sequence(min(dst), max(dst)) AS span"),
+    )
+    spans = words.selectExpr("mask", "explode(span) AS id")
+    return spans.where("shiftright(mask, INT(id & 63)) & 1 = 1").select("id")
 
 
 def _degrees(

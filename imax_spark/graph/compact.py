@@ -92,10 +92,12 @@ def read_columns(scratch: Scratch, table: str, columns: list[str]) -> list[np.nd
 
 
 def _assemble(graph: Graph) -> CompactGraph:
-    """Stitch together the sorted parts that the executors wrote, a batch at a time."""
+    """Stitch together the parts that the executors wrote, a batch at a time."""
     keys, degrees = read_columns(graph.scratch, "vertices", ["id", "degree"])
     index_of, size = _index_lookup(keys), graph.shape.pairs
-    figures = {"count": np.empty(size, np.int64)} if graph.shape.has_parallel_edges else {}
+    figures: dict[str, np.ndarray] = {}
+    if graph.shape.has_parallel_edges:
+        figures["count"] = np.empty(size, np.int64)
     if graph.shape.mass is not None:
         figures.update(mass=np.empty(size), hazard=np.empty(size))
 
@@ -117,6 +119,14 @@ def _assemble(graph: Graph) -> CompactGraph:
             for name, column in figures.items():
                 column[places] = batch[name].to_numpy()
 
+    # Spark leaves a vertex's pairs in any order, and draws are keyed by their places.
+    if figures:
+        order = order_within(offsets, heads)
+        heads = heads[order]
+        for name, column in figures.items():
+            figures[name] = column[order]
+    else:
+        _sort_within(offsets, heads)
     counts = figures.get("count", np.broadcast_to(np.int64(1), size))
     forward = Adjacency(offsets, heads)
     return CompactGraph(keys, degrees, forward, counts, figures.get("mass"), figures.get("hazard"))
@@ -143,3 +153,21 @@ def _take_places(tails: np.ndarray, next_place: np.ndarray) -> np.ndarray:
         places[pair] = next_place[tail]
         next_place[tail] += 1
     return places
+
+
+@compiled
+def order_within(offsets: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Return the stable order that sorts each vertex's pairs by their keys."""
+    order = np.arange(len(keys))
+    for vertex in range(len(offsets) - 1):
+        start, end = offsets[vertex], offsets[vertex + 1]
+        if end - start > 1:
+            order[start:end] = start + np.argsort(keys[start:end], kind="mergesort")
+    return order
+
+
+@compiled
+def _sort_within(offsets: np.ndarray, heads: np.ndarray) -> None:
+    for vertex in range(len(offsets) - 1):
+        if offsets[vertex + 1] - offsets[vertex] > 1:
+            heads[offsets[vertex] : offsets[vertex + 1]].sort()

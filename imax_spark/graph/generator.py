@@ -12,6 +12,11 @@ _COMMUNITY_SHARE = 0.5
 _ROWS_PER_PARTITION = 5_000_000
 
 
+def example_edges(spark: SparkSession) -> DataFrame:
+    """Return the graph on which the jobs run when none is named."""
+    return power_law_edges(spark, vertices=5_000, edges=40_000)
+
+
 def power_law_edges(
     spark: SparkSession, vertices: int, edges: int, random_seed: int = 0
 ) -> DataFrame:

@@ -50,9 +50,9 @@ def translate(frame: DataFrame, column: str, table: DataFrame, old: str, new: st
     return joined.withColumn(column, F.col("_new")).drop("_old", "_new")
 
 
-def among(column: str, keys: list[int]) -> Column:
-    """`isin` as one expression, since PySpark's own makes a call to the JVM for each key."""
-    return F.expr(f"{column} IN ({', '.join(f'{key}L' for key in keys) or 'NULL'})")
+def among(column: str, keys: list[int]) -> str:
+    """`isin` as SQL, since PySpark's own makes a call to the JVM for each key."""
+    return f"{column} IN ({', '.join(f'{key}L' for key in keys) or 'NULL'})"
 
 
 def _numeric_order(text: Column) -> list[Column]:

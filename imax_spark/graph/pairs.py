@@ -15,7 +15,7 @@ _CERTAIN = 1e3  # a hazard at which exp(-hazard) is 0
 
 
 def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) -> DataFrame:
-    """Return a row for each ordered pair, partitioned by `src` and sorted: the edges' one shuffle.
+    """Return a row for each ordered pair, partitioned and sorted by `src`: the edges' one shuffle.
 
     Undirected, the figures of the rows that list the pair the other way round stand beside its
     own, as `mirror_*`, until `settle` knows whether they add up.
@@ -42,7 +42,7 @@ def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) ->
     combine = F.max if merge else F.sum
     totals = [combine(figure).alias(name) for name, figure in figures.items()]
     grouped = rows.repartition(partitions, "src").groupBy("src", "dst").agg(*totals)
-    return grouped.sortWithinPartitions("src", "dst")
+    return grouped.sortWithinPartitions("src")  # by one long, which Spark sorts by radix
 
 
 def settle(grouped: DataFrame, mirrored: bool, merge: bool) -> DataFrame:

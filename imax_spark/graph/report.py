@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from imax_spark.io.edge_source import ZERO_COUNT
+
 
 @dataclass(frozen=True)
 class LoadReport:
@@ -49,7 +51,7 @@ class LoadReport:
             "mirrored": self.mirrored,
             "rows_read": self.rows_read,
             "self_loops": self.self_loops,
-            "bad_rows": sum(self.dropped.values()),
+            "bad_rows": sum(rows for why, rows in self.dropped.items() if why != ZERO_COUNT),
             "report": self.lines(),
             "warnings": self.warnings,
         }

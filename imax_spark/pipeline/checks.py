@@ -7,7 +7,6 @@ from imax_spark.options import COMPARE, ESTIMATE, SELECT, Options
 from imax_spark.selection.registry import ALGORITHMS, DEFAULT_ALGORITHM
 
 _ALGORITHM_OPTIONS = sorted({name for entry in ALGORITHMS.values() for name in entry.options})
-_CHANGE_THE_QUESTION = ("value", "budget")  # so every algorithm in a comparison must take them
 _NEEDS = {"id": "vertices", "value": "vertices", "cost": "vertices", "budget": "cost"}
 
 
@@ -37,10 +36,11 @@ def check_algorithms(options: Options, names: list[str]) -> None:
     for option in _ALGORITHM_OPTIONS:
         takers = [name for name, entry in ALGORITHMS.items() if option in entry.options]
         refusers = [name for name in names if name not in takers]
-        unusable = refusers if option in _CHANGE_THE_QUESTION else refusers == names
+        # --value changes the question, so every algorithm in a comparison must take it.
+        unusable = refusers if option == "value" else refusers == names
         if unusable and getattr(options, option) is not None:
             raise InputError(
-                f"{flag(option)} has no meaning for {', '.join(refusers) or 'your own seeds'}. "
+                f"{flag(option)} has no meaning for {', '.join(refusers)}. "
                 f"Leave it out, or use one of {', '.join(takers)}."
             )
 

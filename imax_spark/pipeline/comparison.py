@@ -88,7 +88,7 @@ def compare(run: Run, lineup: Lineup, outputs: Outputs) -> tuple[pd.DataFrame, d
     record = {**run_record(run, COMPARE, models[0], settled), "estimates": estimates}
     if outputs.result:
         files = {"results.csv": csv_bytes(results), "run.json": json_bytes(record)}
-        outputs.result.publish({**files, **comparison_page(record, results)})
+        outputs.publish({**files, **comparison_page(record, results)})
     return results, record
 
 

@@ -15,19 +15,20 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from imax_spark import __version__
-from imax_spark.errors import InputError
+from imax_spark.errors import InputError, flag
 from imax_spark.graph.build import build_graph, reopen_graph
 from imax_spark.graph.graph import Graph
 from imax_spark.io.edge_source import ReadOptions
 from imax_spark.io.edges import input_fingerprint, read_edges
-from imax_spark.options import Options
+from imax_spark.io.locations import locate
+from imax_spark.options import ESTIMATE, Options
 from imax_spark.runtime.files import Files
 from imax_spark.runtime.lease import claim_folder
 from imax_spark.runtime.progress import log
 from imax_spark.runtime.scratch import Scratch
 
 _INPUT_FILES = ("exclude", "candidates", "reached", "vertices")
-_NO_EFFECT_ON_THE_RESULT = ("overwrite", "work_dir", "memory_limit")
+_NO_EFFECT_ON_THE_RESULT = ("overwrite", "work_dir")
 
 
 class Workspace:
@@ -35,10 +36,13 @@ class Workspace:
 
     def __init__(self, spark: SparkSession, options: Options, job: str | None = None) -> None:
         files = Files(spark)
+        for name in (*_INPUT_FILES, "seeds") if job == ESTIMATE else _INPUT_FILES:
+            if isinstance(path := getattr(options, name), str):
+                locate(files, path, flag(name))  # a typo should not wait for the load
         self.resumable = self.resumed = False
         self._release: Callable[[bool], object]
         context = spark.sparkContext
-        on_one_machine = context.master.startswith("local")
+        on_one_machine = str(context.master).startswith("local")
         work_dir = options.work_dir or (None if on_one_machine else context.getCheckpointDir())
         if work_dir is not None:
             version = _fingerprint(spark, options) if job and options.work_dir else None

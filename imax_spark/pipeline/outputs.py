@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from pyspark.sql import DataFrame
+
 from imax_spark.io.output import OutputFolder
 from imax_spark.options import Options
 from imax_spark.runtime.files import Files
@@ -26,3 +28,10 @@ class Outputs:
         if reach:
             reach.check(names=())
         return cls(result, reach)
+
+    def publish(self, files: dict[str, bytes], reach: DataFrame | None = None) -> None:
+        """Write the main result last, so that its _SUCCESS vouches for the reach table too."""
+        if self.reach and reach is not None:
+            self.reach.publish_table(reach)
+        if self.result:
+            self.result.publish(files)

@@ -106,12 +106,12 @@ class Run:
         entry, step = ALGORITHMS[algorithm], f"select-{algorithm}-{model.p}"
         resumable = self.resumable and not aside
         saved = self.graph.scratch.recall(step) if resumable else None
-        earlier = saved and _restore(saved)
-        if saved:
+        earlier = _restore(saved) if saved else None
+        if earlier:
             log.info("  resuming after %d seeds", len(earlier.picks.vertices))
             if saved["finished"]:
                 return earlier
-        started = time.perf_counter() - (max(earlier.picks.times, default=0) if saved else 0)
+        started = time.perf_counter() - (max(earlier.picks.times, default=0) if earlier else 0)
 
         def record(selection: Selection, finished: bool) -> Selection:
             selection = replace(selection, picks=_shifted(selection.picks, -started))
@@ -130,7 +130,7 @@ class Run:
         with self.scratch.scope() as scratch:
             problem = Problem(
                 self.graph, model, self.campaign, self.options, scratch, k or self.seed_count(),
-                resumed=_shifted(earlier.picks, started) if saved else None,
+                resumed=_shifted(earlier.picks, started) if earlier else None,
                 finish_round=finish_round,
             )  # fmt: skip
             select = entry.in_memory if engine == "memory" else entry.on_frames

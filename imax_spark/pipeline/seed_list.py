@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.campaign.matching import read_seeds
-from imax_spark.diffusion.estimate import PRECISION, Cascades, estimate
+from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate, estimate
 from imax_spark.diffusion.model import Model, choose_model
 from imax_spark.diffusion.moments import Moments
 from imax_spark.io.seeds_csv import csv_bytes
@@ -96,47 +96,50 @@ def _score(
     settled: dict[str, Any],
     outputs: Outputs,
 ) -> Result:
-    options, lists = run.options, [keys]
-    moments, converged = None, False
+    lists, moments, converged, reach = [keys], None, False, None
     with run.meter.step("estimate"):
-        if options.certify and certificate is None:
+        if run.options.certify and certificate is None:
             certificate = run.certify(model, keys)
         if kind is not None:
             if outputs.result and settled.get("algorithm") != _BASELINE:  # for the page
                 lists.append(_baseline_seeds(run, model, kind, len(keys)))
             log.info("Estimating the spread under %s", describe(model, run))
             cascades = run.cascades(model, kind, lists)
-            found = estimate(cascades, options.trials, options.time_limit, judged=1)
-            moments, converged = found.moments, found.converged
-            if not converged and options.trials is None:
-                log.warning(
-                    "The estimate has not settled within %s%% after %s trials. A larger --trials "
-                    "gives a surer one.", 100 * PRECISION, f"{moments.trials:,}",
-                )  # fmt: skip
-            if outputs.reach:
-                outputs.reach.publish_table(_reach_table(run, cascades, moments.trials))
+            moments, converged = _estimate(run, cascades)
+            reach = _reach_table(run, cascades, moments.trials) if outputs.reach else None
 
     table = seed_table(run.campaign, keys, moments)
     record = run_record(run, job, model, {**settled, "cascades": kind})
-    record["spread"] = spread = {
+    spread: dict[str, Any] = {
         "mean": finite(table["spread"].iloc[-1]),
         "stderr": finite(table["stderr"].iloc[-1]),
         "trials": moments.trials if moments else 0,
         "converged": bool(converged),
     }
+    record["spread"] = spread
     if certificate is not None:
         record["certificate"] = asdict(certificate)
+    files = {}
     if outputs.result:
         baseline = _lift(moments, len(lists[1]), record) if moments and lists[1:] else None
-        outputs.result.publish(
-            {
-                "seeds.csv": csv_bytes(table),
-                "seeds.parquet": parquet_bytes(as_arrow(run.graph, table)),
-                "run.json": json_bytes(record),
-                **selection_page(record, table, baseline),
-            }
-        )
+        files = {
+            "seeds.csv": csv_bytes(table),
+            "seeds.parquet": parquet_bytes(as_arrow(run.graph, table)),
+            "run.json": json_bytes(record),
+            **selection_page(record, table, baseline),
+        }
+    outputs.publish(files, reach)
     return Result(table["id"].tolist(), **spread, certificate=certificate, table=table, run=record)
+
+
+def _estimate(run: Run, cascades: Cascades) -> Estimate:
+    found = estimate(cascades, run.options.trials, run.options.time_limit, judged=1)
+    if not found.converged and run.options.trials is None:
+        log.warning(
+            f"The estimate has not settled within {PRECISION:.1%} after {found.moments.trials:,} "
+            "trials. More --trials, or more time, give a surer one."
+        )
+    return found
 
 
 def _baseline_seeds(run: Run, model: Model, cascades: str, size: int) -> list[int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from itertools import accumulate
 from typing import Any
 
@@ -68,7 +69,7 @@ def check_own_seeds(campaign: Campaign, keys: list[int]) -> None:
     """Refuse a user's list that breaks the campaign's rules."""
     if campaign.roles is None:
         return
-    total = 0
+    total = Decimal(0)
     for row in _rows_of(campaign.roles, keys):
         if not row["allowed"]:
             reason = (

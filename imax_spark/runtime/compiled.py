@@ -25,12 +25,15 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
         numba.config.CACHE_DIR = users_folder  # type: ignore[attr-defined]
 
 
-def inlined(function: Callable[..., Any]) -> Any:
-    """Compile a step of a hot loop into its callers. It must not allocate.
+def compiled_in_place(function: Callable[..., Any]) -> Any:
+    """As `compiled`, for a kernel that allocates nothing and so need not count references."""
+    return compiled(function, _nrt=False)
 
-    Without `_nrt=False`, each call would count references to every array that it is given.
-    """
-    return numba.njit(forceinline=True, error_model="numpy", _nrt=False)(function)  # type: ignore[call-overload]
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a step of a hot loop into its callers. It must allocate nothing either."""
+    options: dict[str, Any] = {"forceinline": True, "error_model": "numpy", "_nrt": False}
+    return numba.njit(**options)(function)
 
 
 @cache

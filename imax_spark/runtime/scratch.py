@@ -7,8 +7,9 @@ import math
 import os
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import reduce
 from typing import Any
 
 import pyarrow as pa
@@ -19,7 +20,7 @@ from pyspark.sql.types import StructType
 from imax_spark.runtime.buckets import name_buckets, with_buckets
 from imax_spark.runtime.files import Files, escape_glob
 
-_ROWS_WORTH_A_CORE = 50_000
+_ROWS_WORTH_A_CORE = 300_000  # under this, a shuffle costs more than a second core saves
 _ROWS_PER_PARTITION = 2_000_000
 _SQL_SETTINGS = {
     # Adaptive execution makes each stage a job, and may drop a known partitioning.
@@ -27,6 +28,11 @@ _SQL_SETTINGS = {
     # Size estimates of iterated tables mean nothing; the passes say what to broadcast.
     "spark.sql.autoBroadcastJoinThreshold": "-1",
     "spark.sql.constraintPropagation.enabled": "false",
+    "spark.sql.defaultSizeInBytes": "1",
+    "spark.sql.ui.explainMode": "simple",
+    "spark.sql.maxSinglePartitionBytes": str(2**63 - 1),
+    # With the stage's number in it, the same code would be compiled again for each plan.
+    "spark.sql.codegen.useIdInClassName": "false",
     "spark.sql.sources.bucketing.enabled": "true",
     "spark.sql.parquet.pushdown.inFilterThreshold": "64",
     "spark.sql.parquet.compression.codec": "snappy",
@@ -44,7 +50,7 @@ class Scratch:
         self.files = files
         self.folder = folder
         self.partitions = partitions
-        self._releases: dict[int, tuple[DataFrame, Callable[[], object]]] = {}
+        self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # each with its folder, or its RDD
         self._used = False
 
     def size_for(self, rows: int) -> None:
@@ -52,6 +58,15 @@ class Scratch:
         cores = self.spark.sparkContext.defaultParallelism
         waves = math.ceil(rows / _ROWS_PER_PARTITION / cores)
         self.partitions = max(1, min(waves * cores, rows // _ROWS_WORTH_A_CORE))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a pass takes more than one wave of tasks."""
+        return self.partitions > self.spark.sparkContext.defaultParallelism
+
+    def gather(self, frame: DataFrame) -> DataFrame:
+        """Tell Spark if there is only one partition, so that it plans no shuffles at all."""
+        return frame.coalesce(1) if self.partitions == 1 else frame
 
     @contextmanager
     def settings(self) -> Iterator[None]:
@@ -74,7 +89,7 @@ class Scratch:
         try:
             yield inner
         finally:
-            inner.drop(*(frame for frame, _ in inner._releases.values()))
+            inner.drop(*(frame for frame, _ in inner._cuts.values()))
             if inner._used:
                 self.files.delete(inner.folder)
 
@@ -97,7 +112,9 @@ class Scratch:
 
     def stored(self, name: str, schema: StructType, key: str | None = None) -> DataFrame:
         scan = self.spark.read.schema(schema).parquet(escape_glob(self.path(name)))
-        return scan if key is None else with_buckets(scan, key, self.partitions)
+        if key is None or self.partitions == 1:
+            return self.gather(scan)
+        return with_buckets(scan, key, self.partitions)
 
     def batches(self, name: str, columns: list[str]) -> Iterator[pa.RecordBatch]:
         """Stream a stored table to the driver, without Spark's result size limit."""
@@ -119,15 +136,18 @@ class Scratch:
 
         It may be computed as late as its first action: keep its inputs until then.
         """
-        context = self.spark.sparkContext
-        local = context.master.split("[")[0] == "local"
-        if local and self.partitions <= context.defaultParallelism:
-            kept, release = _checkpoint(frame)
+        if self.spark._jsc.isLocal() and not self.is_large:
+            place = frame.localCheckpoint(eager=False)._jdf.queryExecution().analyzed().rdd()
         else:  # on disk it survives the loss of an executor, and is far smaller
-            name = f"tmp/{uuid.uuid4().hex}"
-            kept, release = self.store(frame, name), lambda: self.files.delete(self.path(name))
-        self._releases[id(kept)] = kept, release
+            place = self.temporary_path()
+            frame.write.parquet(place)
+        kept = self._scan([place], frame)
+        self._cuts[id(kept)] = kept, place
         return kept
+
+    def together(self, frames: list[DataFrame]) -> DataFrame:
+        """Return the union of cut tables as one scan, whose plan is the same however many."""
+        return self._scan([self._cuts[id(frame)][1] for frame in frames], frames[0])
 
     def replace(self, old: DataFrame | None, new: DataFrame) -> DataFrame:
         """Cut `new` at once, and free `old`, from which it was made."""
@@ -139,8 +159,9 @@ class Scratch:
     def drop(self, *frames: DataFrame | None) -> None:
         """Free the tables that `cut` returned; others are passed over."""
         for frame in frames:
-            if id(frame) in self._releases:
-                self._releases.pop(id(frame))[1]()
+            if id(frame) in self._cuts:
+                place = self._cuts.pop(id(frame))[1]
+                self.files.delete(place) if isinstance(place, str) else place.unpersist(False)
 
     def remember(self, step: str, facts: Any) -> None:
         """Record that `step` is finished, for a run that resumes this one."""
@@ -152,6 +173,16 @@ class Scratch:
     def recall(self, step: str) -> Any:
         path = self.path(f"{step}.json")
         return json.loads(self.files.read_bytes(path)) if self.files.exists(path) else None
+
+    def _scan(self, places: list[Any], like: DataFrame) -> DataFrame:
+        if isinstance(places[0], str):
+            return self.gather(
+                self.spark.read.schema(like.schema).parquet(*map(escape_glob, places))
+            )
+        rows = reduce(lambda left, right: left.union(right), places)
+        # A checkpoint inherits a size estimate whose digits double with each self-join.
+        bare = self.spark._jsparkSession.internalCreateDataFrame(rows, like._jdf.schema(), False)
+        return self.gather(DataFrame(bare, self.spark))
 
     @contextmanager
     def _on_local_disk(self, uri: str) -> Iterator[str]:
@@ -168,12 +199,3 @@ def parquet_bytes(table: pa.Table) -> bytes:
     sink = pa.BufferOutputStream()
     pq.write_table(table, sink)
     return sink.getvalue().to_pybytes()
-
-
-def _checkpoint(frame: DataFrame) -> tuple[DataFrame, Callable[[], object]]:
-    spark = frame.sparkSession
-    checkpoint = frame.localCheckpoint(eager=False)._jdf
-    rows = checkpoint.queryExecution().analyzed().rdd()
-    # A checkpoint inherits a size estimate whose digits double with each self-join. This has none.
-    bare = spark._jsparkSession.internalCreateDataFrame(rows, checkpoint.schema(), False)
-    return DataFrame(bare, spark), lambda: rows.unpersist(False)

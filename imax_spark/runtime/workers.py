@@ -21,6 +21,7 @@ from imax_spark.runtime.deadline import check_deadline
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
+Sliceable = TypeVar("Sliceable", range, list, np.ndarray)
 _RESULT_ROOM = 128 << 20
 
 
@@ -67,7 +68,7 @@ class Workers:
 
     def _ship(self, shared: Shared) -> None:
         folder = tempfile.mkdtemp(prefix="arrays-", dir=self._context._temp_dir)
-        local = self._context.master.startswith("local")
+        local = str(self._context.master).startswith("local")
         if local:  # files given to addFile must stay, for executors that start later
             weakref.finalize(shared, shutil.rmtree, folder, ignore_errors=True)
         for array in shared.arrays:
@@ -78,7 +79,7 @@ class Workers:
             shared.paths.append(path if local else os.path.basename(path))
 
 
-def split(items: Sequence[Job], parts: int) -> list[Sequence[Job]]:
+def split(items: Sliceable, parts: int) -> list[Sliceable]:
     """Cut `items` into at most `parts` runs of nearly equal length."""
     parts = max(1, min(parts, len(items)))
     cuts = [len(items) * part // parts for part in range(parts + 1)]

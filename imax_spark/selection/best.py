@@ -11,7 +11,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from imax_spark.diffusion.reverse_sets import Sets, TooManySamples
+from imax_spark.errors import InputError
+from imax_spark.runtime.memory import format_bytes
 from imax_spark.runtime.progress import log
 from imax_spark.selection import bounds
 from imax_spark.selection.coverage import Coverage, cover
@@ -23,11 +27,14 @@ _PURPOSE = "best"
 _TOLERANCE = 0.006
 _FEWEST_MET = 20_000  # sets that the seeds must meet before a small improvement is believed
 _SIZES = 40  # sample sizes are powers of two: a certificate must hold whichever we stop at
-_CHEAP_MEMBERS = 2_000_000
+_FIRST_SETS, _GROWTH = 1 << 16, 4
+_CHEAP_MEMBERS, _DEAR_MEMBERS = 2_000_000, 100_000_000
 _SENTINEL_EVIDENCE = 1_000  # sets that a seed must be the first to meet before it is fixed
-_SENTINEL_SAVING = 0.25
+_LEAST_EVIDENCE = 20  # the same, where the next round could not be afforded otherwise
+_SENTINEL_SAVING = 0.25  # of the members, that fixing it must save
+_PEER_GAP = 0.001
 _MET_FOR_CERTIFICATE = 50_000
-_MOST_FOR_CERTIFICATE = 1 << 26
+_MOST_FOR_CERTAINTY = 1 << 26  # sets to draw, however rarely the seeds meet one
 
 
 @dataclass(frozen=True)
@@ -50,48 +57,43 @@ def certify(problem: Problem, keys: list[int]) -> Certificate:
 def _certify(problem: Problem, outcome: _Outcome, seeds: list[int]) -> Certificate:
     sampler = problem.sampler
     count = _MET_FOR_CERTIFICATE * sampler.mass / outcome.spread if outcome.spread else 0
-    count = min(max(int(count), _MET_FOR_CERTIFICATE), _MOST_FOR_CERTIFICATE)
+    count = min(max(int(count), _MET_FOR_CERTIFICATE), _MOST_FOR_CERTAINTY)
     met = sampler.extend(None, count, "certificate", seeds, keep=False)
     lower = bounds.lower_bound(sampler, seeds, met, bounds.allowed_failure(problem) / 2)
     return bounds.certificate(problem, lower, outcome.upper_bound)
 
 
 def _search(problem: Problem) -> _Outcome:
-    sampler, sentinels = problem.sampler, []
-    sets = sampler.probe(_PURPOSE, 1 << 16)
-    sets = sampler.extend(sets, 1 << (sets.drawn - 1).bit_length(), _PURPOSE)
+    sampler = problem.sampler
+    sentinels: list[int] = []
+    sets = sampler.probe(_PURPOSE, _FIRST_SETS)
+    try:
+        sets = sampler.extend(sets, 1 << (sets.drawn - 1).bit_length(), _PURPOSE)
+    except TooManySamples as error:
+        raise InputError(
+            f"The first samples take {format_bytes(error.needed)}, and the driver has only "
+            f"{format_bytes(sampler.room)} for them. Raise --memory-limit, or use a heuristic."
+        ) from None
     picks, coverage = cover(problem, sets)
-    growth = 4
     while True:
         earlier = picks.vertices
-        if fixed := _more_sentinels(problem, coverage, earlier, len(sentinels), growth):
+        believable = _FEWEST_MET * sampler.mass / coverage.spread if coverage.spread else 0
+        if fixed := _more_sentinels(problem, coverage, earlier, len(sentinels)):
             sentinels += fixed
-            coverage.spread_of(sentinels)
+            earlier = list(dict.fromkeys(sentinels + earlier[len(sentinels) :]))
             sets = coverage.unmet_sets()
-            picks, coverage = cover(problem, sets, sentinels)
-        count = sets.drawn * growth
-        while 0 < len(
-            sets.members
-        ) * 2 * count <= _CHEAP_MEMBERS * sets.drawn and count < _first_goal(
-            coverage, sampler.mass
-        ):
-            count *= 2
         try:
-            sets = _extend(problem, sets, count, sentinels)
+            sets = _extend(problem, sets, _next_size(sets, believable), sentinels)
         except TooManySamples:
             log.warning("More samples might improve the seeds, but there is no memory for them.")
             break
         picks, coverage = cover(problem, sets, sentinels)
-        spread = coverage.spread
-        improvement = 1 - coverage.spread_of(earlier) / spread if spread else 0
-        log.info(
-            "  %s sets: %.2f%% better than the last seeds", f"{sets.drawn:,}", 100 * improvement
-        )
+        spread, held_out = coverage.spread, coverage.spread_of(earlier)
+        improvement = max(1 - held_out / spread, 0) if spread else 0
+        log.info("  %s sets: the seeds gain %.2f%%", f"{sets.drawn:,}", 100 * improvement)
         coverage.spread_of(picks.vertices)
-        believable = spread >= _FEWEST_MET * coverage.weight or sets.drawn >= _MOST_FOR_CERTIFICATE
-        if believable and improvement <= _TOLERANCE:
+        if improvement <= _TOLERANCE and sets.drawn >= min(believable, _MOST_FOR_CERTAINTY):
             break
-        growth = 4 if improvement < 8 * _TOLERANCE else 8
 
     picks = improve_by_swaps(problem, coverage, picks, len(sentinels))
     spread, failure = coverage.spread_of(picks.vertices), bounds.allowed_failure(problem) / 2
@@ -99,8 +101,14 @@ def _search(problem: Problem) -> _Outcome:
     return _Outcome(picks, spread, upper)
 
 
-def _first_goal(coverage: Coverage, mass: float) -> float:
-    return _FEWEST_MET * mass / coverage.spread if coverage.spread else 0
+def _next_size(sets: Sets, believable: float) -> int:
+    """Grow fourfold; further while that is cheap and the sets are too few to believe anyway."""
+    count = _GROWTH * sets.drawn
+    while count < min(believable, _MOST_FOR_CERTAINTY):
+        if 2 * count * len(sets.members) > _CHEAP_MEMBERS * sets.drawn:
+            break
+        count *= 2
+    return count
 
 
 def _extend(problem: Problem, sets: Sets, count: int, sentinels: list[int]) -> Sets:
@@ -114,20 +122,33 @@ def _extend(problem: Problem, sets: Sets, count: int, sentinels: list[int]) -> S
 
 
 def _more_sentinels(
-    problem: Problem, coverage: Coverage, seeds: list[int], fixed: int, growth: int
+    problem: Problem, coverage: Coverage, seeds: list[int], fixed: int
 ) -> list[int]:
-    """Return the next seeds that are both certain enough and worth fixing."""
-    sets = coverage.sets
-    members, chosen = len(sets.members), []
-    short_of_room = sets.bytes_for(sets.drawn * growth) > problem.sampler.room
-    coverage.spread_of(seeds[:fixed])
+    """Return the next seeds that are certain enough and worth fixing; leave `coverage` at them."""
+    sets, members = coverage.sets, len(coverage.sets.members)
+    chosen: list[int] = []
+    cramped = sets.bytes_for(_GROWTH * sets.drawn) > problem.sampler.room
     for seed in seeds[fixed:]:
-        saving = coverage.members_freed_by(seed)
-        certain = short_of_room or coverage.unmet[seed] >= _SENTINEL_EVIDENCE
-        if members * growth <= _CHEAP_MEMBERS or saving < _SENTINEL_SAVING * members or not certain:
+        if _GROWTH * members <= _CHEAP_MEMBERS:
             break
-        coverage.add(seed)
-        chosen.append(seed)
+        coverage.spread_of(seeds[:fixed] + chosen)
+        saving = coverage.members_freed_by(seed)
+        pressed = cramped or _GROWTH * members > _DEAR_MEMBERS
+        evidence = _LEAST_EVIDENCE if pressed else _SENTINEL_EVIDENCE
+        if saving < _SENTINEL_SAVING * members or coverage.unmet[seed] < evidence:
+            break
+        chosen.append(_best_connected_peer(problem, coverage, seed))
+        coverage.add(chosen[-1])
         members -= saving
-    coverage.spread_of(seeds)
+        if chosen[-1] != seed:  # the later seeds were picked to go with another
+            break
     return chosen
+
+
+def _best_connected_peer(problem: Problem, coverage: Coverage, seed: int) -> int:
+    """Many vertices lie in nearly every giant set. A set meets the one with most edges soonest."""
+    if problem.campaign.budget is not None:
+        return seed
+    gains = coverage.gains()
+    peers = problem.roles.allowed & (gains >= (1 - _PEER_GAP) * gains[seed])
+    return int(np.where(peers, np.diff(problem.compact.forward.offsets), -1).argmax())

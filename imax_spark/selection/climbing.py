@@ -56,6 +56,11 @@ def take(problem: Problem, objective: Objective, picks: Picks, vertex: int) -> N
     objective.add(vertex)
 
 
+def ways_to_climb(problem: Problem) -> tuple[bool, ...]:
+    """Return the values of `per_cost` that are worth trying."""
+    return (False,) if problem.campaign.budget is None else (True, False)
+
+
 def climb_both_ways(
     problem: Problem, start: Callable[[], Objective], fixed: list[int] | None = None
 ) -> Picks:
@@ -65,7 +70,7 @@ def climb_both_ways(
     (1 - 1/e) / 2 of the optimum (Leskovec et al. 2007). Either alone can be arbitrarily bad.
     """
     results = []
-    for per_cost in (False,) if problem.campaign.budget is None else (True, False):
+    for per_cost in ways_to_climb(problem):
         objective, picks = start(), problem.no_picks()
         for vertex in fixed or []:
             take(problem, objective, picks, vertex)

@@ -23,6 +23,7 @@ class Coverage:
         """Forget all seeds."""
         self.unmet = np.diff(self._starts)  # for each vertex, its sets that no seed meets
         self._seeds_in = np.zeros(len(self.sets.sizes), np.int32)
+        self._seeds: set[int] = set()
         self.spread = self.weight * self.sets.stopped
         return self
 
@@ -35,9 +36,11 @@ class Coverage:
     def add(self, vertex: int) -> None:
         self.spread += self.unmet[vertex] * self.weight + self._own[vertex]
         self._change(vertex, 1)
+        self._seeds.add(vertex)
 
     def remove(self, vertex: int) -> None:
         self._change(vertex, -1)
+        self._seeds.remove(vertex)
         self.spread -= self.unmet[vertex] * self.weight + self._own[vertex]
 
     def members_freed_by(self, vertex: int) -> int:
@@ -52,8 +55,12 @@ class Coverage:
         return Sets(members, sets.sizes[unmet], sets.drawn, sets.stopped + met)
 
     def spread_of(self, seeds: list[int]) -> float:
-        self.reset()
-        for vertex in seeds:
+        """Make these the seeds, and return their spread."""
+        if 2 * len(seeds) < len(self._seeds):
+            self.reset()
+        for vertex in sorted(self._seeds.difference(seeds)):
+            self.remove(vertex)
+        for vertex in sorted(set(seeds) - self._seeds):
             self.add(vertex)
         return self.spread
 
@@ -71,8 +78,7 @@ def cover(
     """Return the greedy seeds for these sets, and the coverage with them added."""
     coverage = Coverage(problem.sampler, sets)
     picks = climb_both_ways(problem, coverage.reset, sentinels)
-    if problem.campaign.budget is not None:  # the last climb may not have been the better one
-        coverage.spread_of(picks.vertices)
+    coverage.spread_of(picks.vertices)  # the last climb may not have been the better one
     return picks, coverage
 
 

@@ -12,10 +12,11 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from imax_spark.graph.search import LARGEST_DEC, WIDTH, Arrivals, Fading, Search, bit_mask, bits_of
+from imax_spark.graph.passes import WIDTH, bit_mask, bits_of
+from imax_spark.graph.search import LARGEST_DEC, Arrivals, Fading, Search
 from imax_spark.graph.search_kernels import lower_priorities
 from imax_spark.runtime.progress import log
-from imax_spark.selection.picks import Picks
+from imax_spark.selection.picks import Picks, tie_floor
 from imax_spark.selection.problem import Problem, Selection
 from imax_spark.selection.shortlist import Shortlist, everyone, fetch
 from imax_spark.selection.strengths import strengths_in_memory, strengths_on_frames
@@ -23,6 +24,7 @@ from imax_spark.selection.strengths import strengths_in_memory, strengths_on_fra
 ALPHA, BETA, CUTOFF = 50.0, 10.0, 0.1
 _CUTOFF_SLACK = 1e-9
 _WIDE_FRONTIER = 50_000  # from here on, a look ahead costs little beside a whole level
+_MANY_REACHED = 500
 _LOG_EVERY = 25
 
 
@@ -63,12 +65,19 @@ def on_frames(problem: Problem) -> Selection:
 
 def _earlier_picks(problem: Problem, picks: Picks) -> Iterator[list[int]]:
     reached, left = problem.campaign.reached, problem.campaign.reached_count
+    seeds: list[int] = []
+    if left > _MANY_REACHED:
+        log.warning(
+            "degree-decrease searches from each of the %s reached vertices, %d at a time. "
+            "--engine memory is far faster at that, and so is neighbors-remove.",
+            f"{left:,}", WIDTH,
+        )  # fmt: skip
     while reached is not None and left and not picks.full:
         log.info("  searching from the reached vertices: %s left", f"{left:,}")
-        seeds = [row[0] for row in reached.orderBy("id").take(WIDTH)]
+        later = reached.where(F.col("id") > seeds[-1]) if seeds else reached
+        seeds = [row[0] for row in later.orderBy("id").take(WIDTH)]
+        left -= len(seeds)
         yield seeds
-        assert problem.campaign.reached is not None
-        reached, left = problem.campaign.reached.where(F.col("id") > seeds[-1]), left - len(seeds)
     for start in range(0, 0 if picks.full else len(picks.vertices), WIDTH):
         yield picks.vertices[start : start + WIDTH]
 
@@ -102,6 +111,7 @@ class _Priorities:
             search = Search(scratch, self._strengths.edges, batch.leaders, self._fading)
             while True:
                 picks, searches = batch.replay(self._open_searches(search))
+                search.abandon_all_but(searches + batch.contenders)
                 if picks.full or not self._open_searches(search):
                     break
                 if search.frontier_rows >= _WIDE_FRONTIER:
@@ -148,6 +158,7 @@ class _Batch:
         self._shortlist, self._picks, self._floor = shortlist, picks, floor
         self.leaders = shortlist.leaders(WIDTH)
         self._search_at = {int(at): bit for bit, at in enumerate(shortlist.positions(self.leaders))}
+        self.contenders: list[int] = []  # the searches of leaders that may yet be picked
         self._drops = np.zeros((WIDTH, len(shortlist.vertices)))
         self._arrived = np.zeros(self._drops.shape, bool)
 
@@ -165,13 +176,14 @@ class _Batch:
         known = self._arrived | ~bits_of(open_searches)[:, None]
         exact = np.ones(len(shortlist.vertices), bool)
         while (position := shortlist.winner(picks)) is not None:
-            if (
-                position not in self._search_at
-                or not exact[[position, shortlist.scores.argmax()]].all()
-            ):
+            is_exact = exact[position] and exact[shortlist.scores.argmax()]
+            if position not in self._search_at or not is_exact:
                 break
             shortlist.take(position, picks)
             searches.append(self._search_at[position])
             shortlist.scores -= self._drops[searches[-1]]
             exact &= known[searches[-1]]
+        # Scores only fall, and one below the outsiders' ceiling is never certain to be the best.
+        hopeful = (shortlist.scores > -np.inf) & (shortlist.scores >= tie_floor(shortlist.ceiling))
+        self.contenders = [search for at, search in self._search_at.items() if hopeful[at]]
         return picks, searches

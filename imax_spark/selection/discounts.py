@@ -108,7 +108,7 @@ def _add_links(tally: DataFrame | None, to_seeds: DataFrame, from_seeds: DataFra
 
 def _links_within(shortlist: Shortlist, edges: DataFrame) -> tuple[Links, Links]:
     keys = shortlist.vertices.tolist()
-    inside = edges.where(among("src", keys) & among("dst", keys))
+    inside = edges.where(among("src", keys)).where(among("dst", keys))
     lists = inside.groupBy("src").agg(F.collect_list("dst"), F.collect_list("c")).collect()
     tails = shortlist.positions([src for src, targets, _ in lists for _ in targets])
     heads = shortlist.positions([dst for _, targets, _ in lists for dst in targets])

@@ -13,7 +13,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.graph.ids import among
-from imax_spark.graph.search import WIDTH, Search, bit_mask
+from imax_spark.graph.passes import WIDTH, bit_mask
+from imax_spark.graph.search import Search
 from imax_spark.graph.search_kernels import shorten_distances
 from imax_spark.runtime.progress import log
 from imax_spark.runtime.scratch import Scratch

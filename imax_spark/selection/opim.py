@@ -23,12 +23,14 @@ def select(problem: Problem) -> Selection:
     rounds = math.ceil(math.log2(enough / count)) + 1
     failure = bounds.allowed_failure(problem) / (3 * rounds)
 
+    greedy_ratio = GREEDY_RATIO if problem.campaign.budget is None else GREEDY_RATIO / 2
+
     sets = None
     with sizes.within_memory(None):
         while True:
             sets = sampler.extend(sets, count, "opim")
             picks, coverage = cover(problem, sets)
-            seeds, by_greedy = picks.vertices, coverage.spread / GREEDY_RATIO
+            seeds, by_greedy = picks.vertices, coverage.spread / greedy_ratio
             met = sampler.extend(None, count, "opim check", seeds, keep=False)
             upper = min(
                 bounds.upper_bound(problem, coverage, seeds, 0, failure),

@@ -38,7 +38,7 @@ class Algorithm:
 def _heuristic(
     on_frames: Select, in_memory: Select, *options: str, backward: bool = False
 ) -> Algorithm:
-    return Algorithm(on_frames, in_memory, ("engine", "budget", *options), backward)
+    return Algorithm(on_frames, in_memory, ("engine", *options), backward)
 
 
 def _discount(formula: discounts.Formula) -> Algorithm:
@@ -54,13 +54,12 @@ ALGORITHMS = {
     "degree-decrease": _heuristic(
         degree_decrease.on_frames, degree_decrease.in_memory, "alpha", "beta", "cutoff"
     ),
-    "random": Algorithm(random_order.on_frames, None, ("value", "budget")),
-    "greedy": Algorithm(None, greedy.greedy, ("value", "budget", "samples")),
-    "celf": Algorithm(None, greedy.celf, ("value", "budget", "samples")),
-    # These three size their samples for a guarantee about k seeds, which a budget would void.
+    "random": Algorithm(random_order.on_frames, None, ("value",)),
+    "greedy": Algorithm(None, greedy.greedy, ("value", "samples")),
+    "celf": Algorithm(None, greedy.celf, ("value", "samples")),
     "tim": Algorithm(None, tim.select, ("value", "epsilon"), walks_backward=True),
     "imm": Algorithm(None, imm.select, ("value", "epsilon"), walks_backward=True),
     "opim": Algorithm(None, opim.select, ("value", "epsilon"), walks_backward=True),
-    "best": Algorithm(None, best.select, ("value", "budget"), walks_backward=True),
+    "best": Algorithm(None, best.select, ("value",), walks_backward=True),
 }
 DEFAULT_ALGORITHM = "degree-decrease"

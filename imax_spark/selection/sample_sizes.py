@@ -30,12 +30,20 @@ class Sizes:
         self.epsilon = problem.options.epsilon or EPSILON
         self.total = problem.sampler.total
         self.log_failure = -math.log(allowed_failure(problem))
-        n, k = problem.campaign.allowed_count, problem.k
-        self.log_choices = math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-        # A seed is worth at least itself, unless those already reached would get to it anyway.
-        values = problem.roles.values
-        own_worth = np.sort(values[problem.roles.allowed])[-k:].sum()
-        self.least_optimum = float(own_worth or values[values > 0].min(initial=values.max() or 1))
+        roles, budget, n = problem.roles, problem.campaign.budget, problem.campaign.allowed_count
+        # A seed is worth at least itself, but for the chance that it is reached anyway.
+        worth = (problem.sampler.own if len(roles.reached) else roles.values) * roles.allowed
+        if roles.costs is None or budget is None:
+            self.k = problem.k
+            self.log_choices, surely = _log_binomial(n, self.k), np.sort(worth)[-self.k :].sum()
+        else:  # any set of up to as many seeds as the money can buy may be the best
+            spent = np.cumsum(np.sort(roles.costs.rounded[roles.allowed]))
+            self.k = min(problem.k, int((spent <= float(budget)).sum()) + 1)
+            self.log_choices = math.log(self.k) + _log_binomial(n, min(self.k, n // 2))
+            surely = worth[roles.costs.within(budget)].max()
+        # Under the value of one vertex, epsilon counts as a share of that value.
+        one_vertex = roles.values[roles.values > 0].min(initial=roles.values.max() or 1)
+        self.least_optimum = float(max(surely, one_vertex))
 
     def drawn(self, uniform_sets: float) -> int:
         """Return how many of our sets give an estimate at least as precise."""
@@ -85,3 +93,7 @@ class Sizes:
             f"and the driver has {format_bytes(self._sampler.room)} for them (see --memory-limit). "
             f"{fix} --algorithm best, which needs far less."
         )
+
+
+def _log_binomial(n: int, k: int) -> float:
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)

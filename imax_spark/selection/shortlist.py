@@ -121,7 +121,7 @@ def pick_by_fixed_scores(problem: Problem, scored: DataFrame) -> Picks:
 
 def _eligible(problem: Problem, picks: Picks, scored: DataFrame) -> DataFrame:
     if picks.vertices:
-        scored = scored.where(~among("id", picks.vertices))
+        scored = scored.where(f"NOT {among('id', picks.vertices)}")
     if (roles := problem.campaign.roles) is None:
         return scored
     roles = roles.where("allowed")

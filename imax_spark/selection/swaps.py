@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from imax_spark.campaign.money import EXACT
-from imax_spark.selection.climbing import climb, take
+from imax_spark.selection.climbing import climb, take, ways_to_climb
 from imax_spark.selection.coverage import Coverage
 from imax_spark.selection.picks import Picks, leader
 from imax_spark.selection.problem import Problem
@@ -34,7 +34,10 @@ def _try_without(problem: Problem, coverage: Coverage, picks: Picks, seed: int) 
     if costs is not None and picks.money is not None:
         rest.money = EXACT.add(picks.money, costs.exact[seed])
     coverage.remove(seed)
-    for per_cost in (False,) if costs is None else (False, True):
+    hopeless = (
+        costs is None and leader(np.where(problem.roles.allowed, coverage.gains(), 0)) == seed
+    )
+    for per_cost in () if hopeless else ways_to_climb(problem):
         trial = climb(problem, coverage, rest.copy(), per_cost, without=seed)
         if coverage.spread > spread * _REAL_GAIN:
             return trial

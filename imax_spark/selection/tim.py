@@ -16,7 +16,7 @@ def select(problem: Problem) -> Selection:
     sizes = Sizes(problem)
 
     def planned(epsilon: float, optimum: float) -> float:
-        return _final_sets(sizes, epsilon, optimum / (1 + _loose(problem, epsilon)))
+        return _final_sets(sizes, epsilon, optimum / (1 + _loose(sizes, epsilon)))
 
     with sizes.within_memory(planned):
         optimum = _refine(problem, sizes, *_estimate_kpt(problem, sizes))
@@ -28,7 +28,8 @@ def _estimate_kpt(problem: Problem, sizes: Sizes) -> tuple[float, Sets]:
     """Bound the optimum by the spread of k seeds drawn by in-degree, from the widths of sets."""
     sampler, n = problem.sampler, problem.graph.report.vertices
     sets = sizes.extend(None, 0, "tim kpt")
-    if problem.campaign.allowed_count < n or not problem.graph.shape.rows:
+    restricted = problem.campaign.allowed_count < n or problem.campaign.budget is not None
+    if restricted or not problem.graph.shape.rows:
         return sizes.least_optimum, sets  # such seeds may not be allowed
     shares = problem.compact.in_degrees / problem.graph.shape.rows
 
@@ -52,7 +53,7 @@ def _estimate_kpt(problem: Problem, sizes: Sizes) -> tuple[float, Sets]:
 
 def _refine(problem: Problem, sizes: Sizes, kpt: float, sets: Sets) -> float:
     """Raise the bound to the spread of greedy's seeds, measured on fresh sets."""
-    sampler, loose = problem.sampler, _loose(problem, sizes.epsilon)
+    sampler, loose = problem.sampler, _loose(sizes, sizes.epsilon)
     seeds = cover(problem, sets)[0].vertices
     count = (2 + loose) * (sizes.log_failure + math.log(3)) * sizes.total / loose**2 / kpt
     met = sampler.extend(None, sizes.drawn(count), "tim refine", seeds, keep=False)
@@ -60,9 +61,9 @@ def _refine(problem: Problem, sizes: Sizes, kpt: float, sets: Sets) -> float:
     return max(kpt, spread / (1 + loose))
 
 
-def _loose(problem: Problem, epsilon: float) -> float:
+def _loose(sizes: Sizes, epsilon: float) -> float:
     """The paper's ε'."""
-    return 5 * (epsilon**2 / (problem.k + 1)) ** (1 / 3)
+    return 5 * (epsilon**2 / (sizes.k + 1)) ** (1 / 3)
 
 
 def _final_sets(sizes: Sizes, epsilon: float, optimum: float) -> float:

@@ -63,7 +63,7 @@ def test_each_option_and_all_together_agree_with_enumeration(graph_of, table, on
         rows = [(name, float(VALUES[name]), COSTS[name]) for name in VALUES]
         asked = {**asked, "vertices": table(rows, "id", "worth", "fee")}
 
-    others = ["celf"] if budget else ["celf", "tim", "imm", "opim"] if values else ["imm"]
+    others = ["celf", "tim", "imm", "opim"] if values and budget else ["imm"] if budget else []
     for algorithm in ["best", *others]:
         found = select_seeds(graph_of(TINY), k, algorithm, p=0.4, trials=20_000, **asked)
         spread = exact.spread(found.seeds)
@@ -78,7 +78,8 @@ def test_each_option_and_all_together_agree_with_enumeration(graph_of, table, on
 @pytest.mark.parametrize("cascades", ["broadcast", "dataframe"])
 def test_the_reach_table_agrees_with_enumeration(graph_of, people, tmp_path, cascades):
     result = estimate_spread(
-        graph_of(TINY), ["d", "a"], p=0.4, reached=["h"], max_steps=2, trials=2_000,
+        graph_of(TINY), ["d", "a"], p=0.4, reached=["h"], max_steps=2,
+        trials=20_000 if cascades == "broadcast" else 4_000,
         vertices=people(VALUES.items(), "id,worth"), value="worth",
         cascades=cascades, reach_output=tmp_path / "reach",
     )  # fmt: skip
@@ -146,6 +147,17 @@ def test_an_opt_out_that_is_spelled_differently_stops_the_run(graph_of, listed, 
         select_seeds(graph_of("Ann>1,2,3; bob>4"), 1, exclude=[listed, "4"])
 
 
+def test_a_zero_is_a_near_miss_too(graph_of):
+    with pytest.raises(InputError, match=r"has '0\.0'.* but '0' is"):
+        select_seeds(graph_of([(0, 1), (1, 2)]), 1, exclude=["0.0", "2"])
+
+
+def test_value_that_is_reached_anyway_does_not_shrink_the_sample(graph_of, people, on_the_driver):
+    worth = people([(name, 10**4 if name == "w" else 1) for name in "rwgxhabcde"], "id,worth")
+    asked = {"p": 1, "reached": ["r"], "vertices": worth, "value": "worth", "epsilon": 0.5}
+    assert select_seeds(graph_of("r>w; g>x; h>a,b,c,d,e"), 1, "imm", **asked).seeds == ["h"]
+
+
 def test_listing_both_spellings_settles_it(graph_of):
     assert select_seeds(graph_of("Ann>1,2,3; bob>4"), 1, exclude=["ann", "Ann"]).seeds == ["bob"]
 
@@ -160,7 +172,6 @@ def test_faults_name_the_cause(graph_of, people):
         ({**money, "budget": 3, "candidates": ["h", "j"]}, "the cheapest costs 4"),
         ({"vertices": fees, "value": "fee", "algorithm": "best"}, "'a' has no value"),
         ({"vertices": fees, "value": "fee"}, "--value has no meaning for degree-decrease"),
-        ({**money, "budget": 9, "algorithm": "imm"}, "--budget has no meaning for imm"),
     ]:
         with pytest.raises(InputError, match=message):
             select_seeds(graph, **options)

@@ -96,6 +96,14 @@ def test_compare_pairs_its_error_bars(edges, tmp_path):
     assert (same_seed.difference_stderr == 0).all()
 
 
+def test_a_missing_list_is_found_before_the_load(edges, capsys):
+    assert select.main([*edges(), "--exclude", "no-such.txt"]) == 2
+    assert capsys.readouterr() == (
+        "",
+        "error: --exclude no-such.txt does not exist. Check the path.\n",
+    )
+
+
 def test_ranking_similarity():
     assert similarity([1, 2, 3, 4], [3, 1, 9]) == [0, 1 / 2, 2 / 3, 2 / 4]
 

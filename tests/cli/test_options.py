@@ -85,4 +85,4 @@ def test_a_faulty_config_is_refused(tmp_path, capsys, content, message):
 
 def test_the_example_config_is_valid():
     config = Path(__file__).parents[2] / "conf" / "example.toml"
-    assert parse_options("select", "", ["--config", str(config)]).edges
+    assert parse_options("select", "", ["--config", str(config), "--edges", "e"]).k == 50

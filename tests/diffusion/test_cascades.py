@@ -49,7 +49,7 @@ def test_parallel_edges_each_get_a_try(graph_of):
 
 @pytest.mark.parametrize("cascades", PATHS)
 def test_a_cascade_ends_when_nobody_new_is_reached(graph_of, cascades):
-    for rows, p, spread in [("a>b", 0, 1), ("a>b; b>c; c>a", 1, 3)]:
+    for rows, p, spread in [("a>b", 0, 1), ("a>b; b>c; c>a", 1, 3), ("b>a,c", 0.5, 1)]:
         result = estimate_spread(graph_of(rows), ["a"], p=p, cascades=cascades)
         assert (result.mean, result.stderr, result.converged, result.trials) == (
             spread,

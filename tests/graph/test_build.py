@@ -96,7 +96,8 @@ def test_plans_and_tables_do_not_grow_with_depth(spark, graph_of):
             assert search.advance([level]).keys.tolist() == [level]
             plan = search.reached._jdf.queryExecution().optimizedPlan().toString()
             sizes.append((plan.count("\n"), held().size() - before))
-    assert max(sizes[10:]) <= max(sizes[:10])
+    assert len({lines for lines, _ in sizes}) == 1
+    assert max(tables for _, tables in sizes) < 10
     assert held().size() == before
 
 
@@ -120,6 +121,21 @@ def test_a_loaded_graph_outlives_its_file(spark, tmp_path):
     assert not os.path.exists(folder)
     with pytest.raises(InputError, match="closed"):
         select_seeds(graph, 1)
+
+
+def test_targets_are_vertices_at_both_ends_of_64_bits(graph_of):
+    targets = [-(2**63), -65, -64, -1, 1, 63, 64, 127, 2**63 - 1]
+    graph = graph_of([(0, target) for target in targets])
+    assert dict(graph.vertices.collect()) == {0: 9, **dict.fromkeys(targets, 0)}
+    assert select_seeds(graph, 3, p=1, trials=1).table.values[:, [1, 4]].tolist() == [
+        [0, 10], [-(2**63), 10], [-65, 10],
+    ]  # fmt: skip
+
+
+def test_counts_that_sum_past_64_bits_are_refused(spark, table):
+    rows = table([("a", "b", 5 * 10**18), ("a", "c", 5 * 10**18)], "src", "dst", "n")
+    with pytest.raises(InputError, match="--count adds up to"):
+        read_graph(spark, rows, directed=True, count="n")
 
 
 def test_generated_graphs_are_seeded_and_have_hubs(spark):

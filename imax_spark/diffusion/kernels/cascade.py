@@ -12,8 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from imax_spark.diffusion.kernels.draws import draw
-from imax_spark.diffusion.kernels.live import BATCH, Slots, live_heads, new_buffer
-from imax_spark.runtime.compiled import compiled, inlined
+from imax_spark.diffusion.kernels.live import (
+    BATCH,
+    Slots,
+    live_heads,
+    live_heads_of_all,
+    new_buffer,
+)
+from imax_spark.runtime.compiled import compiled, compiled_in_place, inlined
 
 UNLIMITED = -1
 _LARGEST_MARK = 2**31 - 1
@@ -24,15 +30,17 @@ class Workspace(NamedTuple):
     queue: np.ndarray
     before: np.ndarray  # for each place in the queue, the mark that its vertex had
     buffer: np.ndarray
+    pending: np.ndarray
 
 
 def new_workspace(slots: Slots) -> Workspace:
     size = len(slots.offsets)
     queue, before = np.empty(size, np.uint32), np.empty(size, np.int32)
-    return Workspace(np.zeros(size, np.int32), queue, before, new_buffer(slots))
+    pending = np.empty((BATCH, 3), np.int64)
+    return Workspace(np.zeros(size, np.int32), queue, before, new_buffer(slots), pending)
 
 
-@compiled
+@compiled_in_place
 def run_cascades(
     slots: Slots,
     space: Workspace,
@@ -50,19 +58,19 @@ def run_cascades(
     An empty `values` counts heads. Unless `hits` is empty, `hits[0, v]` counts the trials in which
     `reached` alone activates v, and `hits[1, v]` those in which the seeds add it.
     """
-    no_stops = np.empty(0, np.int64)
+    no_stops = space.marks[:0]
+    only_heads = steps == UNLIMITED and len(values) == 0 and hits.shape[1] == 0
     for trial in range(len(curves)):
         key, base = draw(stream, first_trial + trial), _next_base(space.marks, steps)
         total = 0.0
         for rank in range(-len(reached), len(seeds)):
             source = reached[rank] if rank < 0 else seeds[rank]
-            size = _flood(slots, space, key, source, base, steps, no_stops)
-            if steps == UNLIMITED and len(values) == 0:
-                gain = float(size)
+            if only_heads:
+                gain = float(_count_flood(slots, space, key, source, base))
             else:
+                size = _flood(slots, space, key, source, base, steps, no_stops)
                 gain = _worth(space, size, base, values)
-            if hits.shape[1]:
-                for place in range(size):
+                for place in range(size if hits.shape[1] else 0):
                     hits[int(rank >= 0), space.queue[place]] += space.before[place] < base
             if rank >= 0:
                 total += gain
@@ -88,7 +96,7 @@ def sum_marginal_gains(
     (as in PMC: Ohsaka, Akiba, Yoshida and Kawarabayashi 2014). `values` are whole numbers.
     """
     sums = np.zeros(len(candidates), np.int64)
-    reaches_hub = np.zeros(len(space.marks), np.int64)
+    reaches_hub = np.zeros_like(space.marks)
     deferred = np.empty(len(candidates), np.int64)
     for trial in range(first_trial, first_trial + trials):
         key, base = draw(stream, trial), _next_base(space.marks, steps)
@@ -129,7 +137,7 @@ def _flood(
 
     It gives up at a vertex whose entry in `stops` is `base`, and then returns minus that number.
     """
-    marks, queue, before, buffer = space
+    marks, queue, before, buffer, pending = space
     mark = base + max(steps, 0)
     if marks[source] >= mark:
         return 0
@@ -142,11 +150,11 @@ def _flood(
             level_end, mark = tail, mark - 1
             if mark < base:
                 break
-        size, batch_end = 0, min(head + BATCH, level_end)
-        for place in range(np.uint64(head), np.uint64(batch_end)):
-            if len(stops) and stops[queue[place]] == base:
+        batch_end = min(head + BATCH, level_end)
+        for place in range(head, batch_end if len(stops) else 0):
+            if stops[queue[place]] == base:
                 return -tail
-            size = live_heads(slots, key, queue[place], buffer, size)
+        size = live_heads_of_all(slots, key, queue, head, batch_end, buffer, pending)
         head = batch_end
         for place in range(np.uint64(size)):  # no branch here: it could not be predicted
             target = buffer[place]
@@ -155,6 +163,27 @@ def _flood(
             marks[target] = max(old, mark)
             tail += old < mark
     return tail
+
+
+@inlined
+def _count_flood(slots: Slots, space: Workspace, key: np.uint64, source: int, base: int) -> int:
+    """`_flood` for the usual case: no step limit, and nothing to undo or to weigh."""
+    marks, queue, _, buffer, pending = space
+    if marks[source] == base:
+        return 0
+    marks[source] = base
+    head = tail = np.uint64(0)
+    size = live_heads(slots, key, source, buffer, 0)
+    while True:
+        for place in range(np.uint64(size)):
+            queue[tail] = target = buffer[place]
+            tail += np.uint64(marks[target] != base)
+            marks[target] = base
+        if head == tail:
+            return int(np.int64(tail)) + 1
+        batch_end = min(head + np.uint64(BATCH), tail)
+        size = live_heads_of_all(slots, key, queue, head, batch_end, buffer, pending)
+        head = batch_end
 
 
 @inlined

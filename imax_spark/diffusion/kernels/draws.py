@@ -13,6 +13,7 @@ import numpy as np
 from imax_spark.runtime.compiled import inlined
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
+LONG_GAP = 1023  # stands for this many failures, and no success yet
 _LAYERS = 256
 _TAIL = 7.69711747013105  # where the ziggurat's base ends (Marsaglia and Tsang 2000)
 
@@ -64,3 +65,30 @@ def exponential(bits: np.uint64) -> float:
         if _HEIGHTS[layer] + chance * (_HEIGHTS[above] - _HEIGHTS[layer]) < math.exp(-x):
             return x
         bits = draw(bits, 1)
+
+
+def gap_table(chance: float) -> np.ndarray:
+    """Return an alias table (Walker 1977) for the number of failures before a success.
+
+    An entry's low bits are its alias, and its high bits the share that keeps the entry's own gap.
+    """
+    size = LONG_GAP + 1
+    survival = (1 - chance) ** np.arange(size)
+    shares = (size * np.append(chance * survival[:-1], survival[-1])).tolist()
+    table = list(range(size))
+    poor = [gap for gap in table if shares[gap] < 1]
+    rich = [gap for gap in table if shares[gap] >= 1]
+    while poor and rich:
+        gap, donor = poor.pop(), rich[-1]
+        table[gap] = int(max(shares[gap], 0) * 2**64) & ~LONG_GAP | donor
+        shares[donor] -= 1 - shares[gap]
+        if shares[donor] < 1:
+            poor.append(rich.pop())
+    return np.array(table, np.uint64)
+
+
+@inlined
+def gap_from(table: np.ndarray, bits: np.uint64) -> np.int64:
+    low = np.uint64(LONG_GAP)
+    entry = table[bits & low]
+    return np.int64((bits if bits | low < entry else entry) & low)

@@ -10,19 +10,20 @@ Indices are cast to unsigned in hot loops, which spares numba's test for negativ
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from imax_spark.diffusion.kernels.draws import draw, exponential, uniform
+from imax_spark.diffusion.kernels.draws import LONG_GAP, draw, exponential, gap_from, uniform
 from imax_spark.runtime.compiled import inlined
 
-EQUAL = 0  # all slots of vertex v have one chance, whose scale is scales[v]
-FALLING = 1  # slot s has chance highs[s] and scale scales[s], falling along the vertex's slots
-CLAIMED = 2  # slot s is live if its head's one uniform draw lies in [lows[s], highs[s])
-ONE_OF = 3  # the slot whose [lows[s], highs[s]) holds the vertex's own draw is live
+SAME = 0  # every slot has one chance, whose scale is scales[0] and whose table is `gaps`
+EQUAL = 1  # all slots of vertex v have one chance, whose scale is scales[v]
+FALLING = 2  # slot s has chance highs[s] and scale scales[s], falling along the vertex's slots
+CLAIMED = 3  # slot s is live if its head's one uniform draw lies in [lows[s], highs[s])
+ONE_OF = 4  # the slot whose [lows[s], highs[s]) holds the vertex's own draw is live
 
-BATCH = 64  # vertices that a caller may hand to `live_heads` between two readings of the buffer
+BATCH = 128  # the most vertices for one call of `live_heads_of_all`
 
 
 class Slots(NamedTuple):
@@ -34,12 +35,15 @@ class Slots(NamedTuple):
     scales: np.ndarray
     lows: np.ndarray
     highs: np.ndarray
+    gaps: np.ndarray
 
 
 @inlined
 def live_heads(slots: Slots, key: np.uint64, vertex: int, buffer: np.ndarray, size: int) -> int:
     """Append the heads of the vertex's live slots to `buffer[:size]`; return the new size."""
     start, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
+    if slots.kind == SAME:
+        return _same(slots, key, gap_from(slots.gaps, draw(key, start)), start, end, buffer, size)
     if slots.kind == EQUAL:
         return _equal(slots, key, slots.scales[vertex], start, end, buffer, size)
     if slots.kind == FALLING:
@@ -54,6 +58,35 @@ def live_heads(slots: Slots, key: np.uint64, vertex: int, buffer: np.ndarray, si
 
 
 @inlined
+def live_heads_of_all(
+    slots: Slots,
+    key: np.uint64,
+    queue: np.ndarray,
+    first: int,
+    last: int,
+    buffer: np.ndarray,
+    pending: np.ndarray,
+) -> int:
+    """Fill `buffer` as `live_heads` would for each of `queue[first:last]`; return the size."""
+    size, places = 0, range(np.uint64(first), np.uint64(last))
+    if slots.kind != SAME:
+        for place in places:
+            size = live_heads(slots, key, queue[place], buffer, size)
+        return size
+    # Most vertices have no live slot. Sifting those out without a branch halves the time.
+    count = np.uint64(0)
+    for place in places:
+        vertex = queue[place]
+        start, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
+        gap = gap_from(slots.gaps, draw(key, start))
+        pending[count, 0], pending[count, 1], pending[count, 2] = gap, start, end
+        count += np.uint64(start + gap < end)
+    for row in range(count):
+        size = _same(slots, key, pending[row, 0], pending[row, 1], pending[row, 2], buffer, size)
+    return size
+
+
+@inlined
 def some_live_heads(
     slots: Slots, key: np.uint64, vertex: int, point: float, buffer: np.ndarray
 ) -> int:
@@ -64,10 +97,13 @@ def some_live_heads(
     first, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
     if slots.kind == ONE_OF:
         return _one_of(slots, point, first, end, buffer, 0)
-    if slots.kind == EQUAL:
-        scale = slots.scales[vertex]
+    if slots.kind != FALLING:
+        scale = slots.scales[vertex if slots.kind == EQUAL else np.uint32(0)]
         first += int(min(-math.log1p(-point) * scale, end - first - 1))
         buffer[0] = slots.heads[first]
+        if slots.kind == SAME:
+            gap = gap_from(slots.gaps, draw(key, first + 1))
+            return _same(slots, key, gap, first + 1, end, buffer, 1)
         return _equal(slots, key, scale, first + 1, end, buffer, 1)
     all_failed = 1 - slots.highs[first]
     while all_failed >= 1 - point and first + 1 < end and slots.highs[first + 1] > 0:
@@ -75,6 +111,19 @@ def some_live_heads(
         all_failed *= 1 - slots.highs[first]
     buffer[0] = slots.heads[first]
     return _falling(slots, key, first + 1, end, buffer, 1)
+
+
+@inlined
+def _same(
+    slots: Slots, key: np.uint64, gap: Any, slot: int, end: int, buffer: np.ndarray, size: int
+) -> int:
+    index = slot
+    while slot + gap < end:
+        buffer[np.uint64(size)] = slots.heads[np.uint64(slot + gap)]
+        live = gap != LONG_GAP
+        size, slot, index = size + live, slot + gap + live, index + 1
+        gap = gap_from(slots.gaps, draw(key, index))
+    return size
 
 
 @inlined

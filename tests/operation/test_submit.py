@@ -1,0 +1,46 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.operation.conftest import ROOT, outside_environment
+
+
+@pytest.mark.compat
+def test_a_bare_spark_submit_runs_the_example_quietly(tmp_path):
+    activate = Path(sys.executable).with_name("activate")
+    script = '. "$0" && spark-submit "$1" --k 3 --algorithm neighbors-remove'
+    done = subprocess.run(
+        ["bash", "-c", script, activate, ROOT / "jobs" / "select_seeds.py"],
+        cwd=tmp_path, env=outside_environment(), capture_output=True, text=True, check=True,
+    )  # fmt: skip
+    assert done.stdout.startswith("No graph is named, so this runs on a generated example")
+    assert "p = 0.01 (assumed" in done.stdout
+    assert "Spread: " in done.stdout
+    assert (done.stderr, list(tmp_path.iterdir())) == ("", [])
+
+
+@pytest.mark.slow
+def test_a_missing_file_gives_status_2_and_one_line(submit):
+    job = submit("--edges", "no such file.csv")
+    [line] = job.process.communicate()[0].splitlines()
+    assert job.process.returncode == 2
+    assert "no such file.csv" in line
+
+
+@pytest.mark.slow
+def test_a_killed_run_resumes_beside_an_identical_one(submit, campaign, check_result, tmp_path):
+    work, out = tmp_path / "work", tmp_path / "out"
+    options = [*campaign, "--work-dir", work, "--output", out, "--overwrite"]
+    killed = submit(*options)
+    killed.await_line("round 1:")
+    killed.kill()
+    assert not (out / "_SUCCESS").exists()
+
+    consoles = [job.finish() for job in [submit(*options), submit(*options)]]
+    assert sorted("resuming after" in console for console in consoles) == [False, True]
+    assert json.loads((out / "run.json").read_text())["spread"]["converged"]
+    check_result(out)
+    assert not list(work.iterdir())
