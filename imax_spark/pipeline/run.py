@@ -105,7 +105,7 @@ class Run:
         """
         entry, step = ALGORITHMS[algorithm], f"select-{algorithm}-{model.p}"
         resumable = self.resumable and not aside
-        saved = self.graph.scratch.recall(step) if resumable else None
+        saved = self.graph.scratch.recall(step) if resumable else {}
         earlier = _restore(saved) if saved else None
         if earlier:
             log.info("  resuming after %d seeds", len(earlier.picks.vertices))
