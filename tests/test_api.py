@@ -40,6 +40,13 @@ def test_the_session_is_left_as_it_was(spark, table):
     assert (sorted(settings_after), after) == (sorted(settings), before)
 
 
+def test_workers_use_this_python_when_its_virtualenv_is_not_active(spark, graph_of, monkeypatch):
+    monkeypatch.delenv("PYSPARK_PYTHON")
+    monkeypatch.setattr(spark.sparkContext, "pythonExec", "some-other-python3")
+    assert estimate_spread(graph_of("a>b"), ["a"], p=1).mean == 2
+    assert spark.sparkContext.pythonExec == "some-other-python3"
+
+
 def test_bad_input_is_named(spark, graph_of, table, tmp_path):
     graph, edges = graph_of("a>b"), table(arrows("a>b"), "src", "dst")
     for call, message in [

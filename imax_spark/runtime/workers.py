@@ -9,7 +9,8 @@ import tempfile
 import uuid
 import weakref
 import zipimport
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import lru_cache, partial
 from typing import Any, TypeVar
 
@@ -64,11 +65,29 @@ class Workers:
         for shared in needed:
             if not shared.paths:
                 self._ship(shared)
-        return self._context.parallelize(jobs, len(jobs)).map(partial(_task, function)).collect()
+        with self._same_python():
+            return (
+                self._context.parallelize(jobs, len(jobs)).map(partial(_task, function)).collect()
+            )
+
+    @property
+    def _is_local(self) -> bool:
+        return str(self._context.master).startswith("local")
+
+    @contextmanager
+    def _same_python(self) -> Iterator[None]:
+        """PySpark's default is `python3` on PATH, which misses a virtualenv that is not active."""
+        default = self._context.pythonExec
+        if self._is_local and "PYSPARK_PYTHON" not in os.environ:
+            self._context.pythonExec = sys.executable
+        try:
+            yield
+        finally:
+            self._context.pythonExec = default
 
     def _ship(self, shared: Shared) -> None:
         folder = tempfile.mkdtemp(prefix="arrays-", dir=self._context._temp_dir)
-        local = str(self._context.master).startswith("local")
+        local = self._is_local
         if local:  # files given to addFile must stay, for executors that start later
             weakref.finalize(shared, shutil.rmtree, folder, ignore_errors=True)
         for array in shared.arrays:

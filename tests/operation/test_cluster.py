@@ -22,7 +22,7 @@ def test_separate_executors_run_from_the_packed_environment(
 
 
 def test_losing_an_executor_keeps_the_answer(submit, campaign, check_result, tmp_path):
-    trials = 2_000_000
+    trials = 3_000_000
     options = [
         *campaign,
         "--trials",
@@ -33,14 +33,15 @@ def test_losing_an_executor_keeps_the_answer(submit, campaign, check_result, tmp
         tmp_path / "out",
     ]
     with standalone_cluster(tmp_path, "1g") as cluster:
-        job, killed = submit(*options, spark=["--master", cluster.url]), set()
-        for moment in ("round 1:", "Estimating"):
+        job = submit(*options, spark=["--master", cluster.url])
+        # The selection's few tasks could all be on either executor, so there both go.
+        for moment, victims in (("round 1:", 2), ("trials done", 1)):
             job.await_line(moment)
-            time.sleep(1)  # into the tasks that follow the line
-            victim = cluster.executors()[-len(killed)]
-            victim.kill()
-            killed.add(victim.pid)
+            time.sleep(0.5)  # into the tasks that follow the line
+            for executor in cluster.executors()[:victims]:
+                executor.kill()
         console = job.finish()
-    assert len(killed) == 2
-    assert console.count("Lost executor") == 2, console
+    selection, estimation = console.split("Estimating")
+    assert "Lost executor" in selection, console
+    assert "Lost executor" in estimation, console
     check_result(tmp_path / "out", trials)
