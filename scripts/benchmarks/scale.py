@@ -8,7 +8,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from common import HEURISTICS, K, PeakMemory, header, median_seconds, row, timed
+from common import HEURISTICS, K, PeakMemory, header, row, timed
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
@@ -38,7 +38,7 @@ def degree_pass(spark: SparkSession, path: str) -> None:
 def measure(
     spark: SparkSession, path: str, form: str, steps: list[str], memory: PeakMemory
 ) -> None:
-    unit = median_seconds(2, degree_pass, spark, path)
+    unit = timed(degree_pass, spark, path)[1]
     memory.take()
     graph, seconds = timed(read_graph, spark, path, directed=True, duplicates=FORMS[form])
     stored = Path(graph.scratch.files.local_path(graph.scratch.folder) or "")
@@ -76,6 +76,9 @@ def main() -> None:
     parser.add_argument("--steps", nargs="*", choices=steps, default=steps)
     arguments, memory = parser.parse_args(), PeakMemory()
     with job_session("scale") as spark:
+        degree_pass(
+            spark, generated(spark, arguments.data.resolve(), 1)
+        )  # a cold one would flatter
         for millions in arguments.millions:
             for form in arguments.forms:
                 path = generated(spark, arguments.data.resolve(), millions, form == "text")

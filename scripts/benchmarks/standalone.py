@@ -23,7 +23,10 @@ class Cluster:
     workers: list[subprocess.Popen[bytes]]
 
     def executors(self) -> list[psutil.Process]:
-        return [child for worker in self.workers for child in psutil.Process(worker.pid).children()]
+        children = (
+            child for worker in self.workers for child in psutil.Process(worker.pid).children()
+        )
+        return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
 
 
 @contextmanager

@@ -42,6 +42,6 @@ def test_losing_an_executor_keeps_the_answer(submit, campaign, check_result, tmp
                 executor.kill()
         console = job.finish()
     selection, estimation = console.split("Estimating")
-    assert "Lost executor" in selection, console
+    assert selection.count("Lost executor") == 2, console
     assert "Lost executor" in estimation, console
     check_result(tmp_path / "out", trials)
