@@ -25,7 +25,7 @@ from imax_spark.runtime.scratch import Scratch
 from imax_spark.runtime.workers import Shared, Workers, split
 
 _BLOCKS = 256  # a round is cut by its size alone, so that sums do not depend on the cores
-_BLOCK_CELLS = 1 << 18
+_BLOCK_CELLS = 1 << 15  # few enough to stay in the cache
 
 
 @dataclass(frozen=True)

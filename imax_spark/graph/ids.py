@@ -55,6 +55,11 @@ def among(column: str, keys: list[int]) -> str:
     return f"{column} IN ({', '.join(f'{key}L' for key in keys) or 'NULL'})"
 
 
+def among_few(column: str, keys: list[int]) -> str:
+    """As `among`, for few rows: planned far sooner, being one literal, but searched one by one."""
+    return f"array_contains(from_json('{keys}', 'array<bigint>'), {column})"
+
+
 def _numeric_order(text: Column) -> list[Column]:
     negative = text.startswith("-")
     return [

@@ -13,7 +13,7 @@ import numpy as np
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
-from imax_spark.graph.ids import among
+from imax_spark.graph.ids import among, among_few
 from imax_spark.graph.passes import BROADCAST_ROWS, bit_mask, bits_of, first_claims, follow
 from imax_spark.runtime.deadline import check_deadline
 from imax_spark.runtime.progress import described
@@ -53,7 +53,7 @@ class Arrivals:
 class Search:
     """Searches over `edges` (src, dst, and `c` unless it is always 1), one level for each pass.
 
-    A level is a table (id, mask, dec, level): the searches in `mask` first reached `id` there.
+    A level is a table (id, dec, level, mask): the searches in `mask` first reached `id` there.
     """
 
     def __init__(
@@ -77,18 +77,13 @@ class Search:
             start, self._first_edges = sources.selectExpr("id", "1L AS mask"), edges
             self.frontier_rows, self.live_mask = BROADCAST_ROWS + 1, 1
         self._wanted = -1
-        start = start.selectExpr("id", "mask", f"{self._dec!r}D AS dec", "0 AS level")
-        self._sources = scratch.gather(start)
-        self._levels: list[DataFrame] = []
+        start = start.selectExpr("id", f"{self._dec!r}D AS dec", "0 AS level", "mask")
+        self._levels = [scratch.cut(start)]
 
     @property
     def reached(self) -> DataFrame:
         """All levels so far, the sources' included."""
-        return (
-            self._sources.union(self._scratch.together(self._levels))
-            if self._levels
-            else self._sources
-        )
+        return self._scratch.together(self._levels)
 
     def fades_within(self, levels: int) -> bool:
         """Whether it is known that nobody so many levels further on gets a `dec` worth counting."""
@@ -111,13 +106,14 @@ class Search:
                 scratch.drop(*older)
                 self._levels = [merged, last]
             self._levels.append(scratch.cut(self._next_level(closed=closed)))
+            is_watched = (among_few if scratch.partitions == 1 else among)("id", watched)
             expanding = f"IF(dec >= {self._fading.floor!r}D, mask, NULL)"
             self.frontier_rows, live_mask, rows = (
                 self._levels[-1]
                 .selectExpr(
                     f"count({expanding})",
                     f"bit_or({expanding})",
-                    f"collect_list(IF({among('id', watched)}, struct(id, mask, dec), NULL))",
+                    f"collect_list(IF({is_watched}, struct(id, mask, dec), NULL))",
                 )
                 .collect()[0]
             )
@@ -133,16 +129,16 @@ class Search:
     def _next_level(
         self, only: list[int] | None = None, closed: DataFrame | None = None
     ) -> DataFrame:
-        edges, seen, frontier = self._first_edges, self.reached, self._sources
-        if self._levels:
-            edges, frontier = self._edges, self._levels[-1].where(f"dec >= {self._fading.floor!r}D")
+        edges, seen, frontier = self._first_edges, self.reached, self._levels[-1]
+        if self.level:  # a source expands whatever its `dec`
+            edges, frontier = self._edges, frontier.where(f"dec >= {self._fading.floor!r}D")
         if self._wanted != -1:
             frontier = frontier.selectExpr("id", f"mask & {self._wanted}L AS mask", "dec", "level")
             frontier = frontier.where("mask != 0")
         if only is not None:
             edges, seen = edges.where(among("dst", only)), seen.where(among("id", only))
         if closed is not None:
-            seen = seen.union(closed.selectExpr("id", "-1L", "0D", "0"))
+            seen = seen.union(closed.selectExpr("id", "0D", "0", "-1L"))
         step = self._step_by_parent if self._weighted else self._step_by_level
         return step(frontier, edges, seen)
 
@@ -152,34 +148,26 @@ class Search:
         offers = offers.selectExpr("dst AS id", "mask", "0L AS seen", "dec", "level")
         both = self._scratch.gather(offers.union(seen.selectExpr("id", "0L", "mask", "0D", "0")))
         fresh = both.groupBy("id").agg(
-            F.expr("bit_or(mask) & ~bit_or(seen) AS mask"),
             F.expr(f"{self._fading.as_sql('max(dec)')} AS dec"),
             F.expr("max(level) + 1 AS level"),
+            F.expr("bit_or(mask) & ~bit_or(seen) AS mask"),
         )
         return fresh.where("mask != 0")
 
     def _step_by_parent(self, frontier: DataFrame, edges: DataFrame, seen: DataFrame) -> DataFrame:
-        merged = F.expr("bit_or(mask) AS mask")
-        offers = follow(
-            self._scratch, frontier.groupBy("id").agg(merged), self.frontier_rows, edges
+        """Most offers go to vertices already seen. They are dropped before the costly window."""
+        seen = seen.groupBy(F.col("id").alias("dst")).agg(F.expr("bit_or(mask) AS seen"))
+        offers = follow(self._scratch, frontier, self.frontier_rows, edges)
+        offers = offers.join(seen.hint("shuffle_hash"), "dst", "left").selectExpr(
+            "dst AS id",
+            "src",
+            "mask & ~coalesce(seen, 0L) AS mask",
+            f"{self._fading.as_sql('dec * c')} AS dec",
+            "level + 1 AS level",
         )
-        offers = offers.selectExpr("dst AS id", "mask", "src AS parent", "c")
-        both = self._scratch.gather(offers.union(seen.selectExpr("id", "mask", "NULL", "NULL")))
-        # Nulls sort first, so what a vertex has seen is claimed before any parent can.
-        won = both.selectExpr("id", "parent", "c", f"{first_claims('id', 'parent')} AS won")
-        parents = frontier.withColumnRenamed("id", "parent").hint("shuffle_hash")
-        children = (
-            won.where("won != 0 AND parent IS NOT NULL")
-            .join(parents, "parent")
-            .selectExpr(
-                "id",
-                "won & mask AS mask",
-                f"{self._fading.as_sql('dec * c')} AS dec",
-                "level + 1 AS level",
-            )
-        )
-        grouped = children.where("mask != 0").groupBy("id", "dec", "level").agg(merged)
-        return grouped.selectExpr("id", "mask", "dec", "level")
+        won = offers.where("mask != 0").withColumn("mask", F.expr(first_claims("id", "src")))
+        merged = won.where("mask != 0").groupBy("id", "dec", "level").agg(F.bit_or("mask"))
+        return merged.toDF("id", "dec", "level", "mask")
 
 
 def _arrivals(rows: list[Row]) -> Arrivals:

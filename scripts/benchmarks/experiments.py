@@ -45,8 +45,8 @@ def show(results: pd.DataFrame, figure: str, form: str) -> None:
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--output", type=Path, required=True)
-    parser.add_argument("--samples", type=int, default=2_000, help="for greedy's ranking")
-    parser.add_argument("--time-limit", type=float, default=120, help="for each algorithm")
+    parser.add_argument("--samples", type=int, default=1_000, help="for greedy's ranking")
+    parser.add_argument("--time-limit", type=float, default=60, help="for each algorithm")
     arguments = parser.parse_args()
     shared, output = arguments.shared, arguments.output
     limit, loose = ("--time-limit", arguments.time_limit), ("--epsilon", PAPERS_EPSILON)

@@ -75,7 +75,7 @@ def cascade_rates(graphs: dict[str, Graph]) -> None:
             cascades.trials(job)
             trials = int(1000 * 1.5 / timed(cascades.trials, job)[1])  # about 1.5 s of work
             job = (
-                [range(start, min(start + 2000, trials)) for start in range(0, trials, 2000)],
+                [range(start, min(start + 600, trials)) for start in range(0, trials, 600)],
                 math.inf,
             )
             rates = [  # interleaved, so that a noisy moment hits all three

@@ -5,7 +5,7 @@ from pyspark.sql import functions as F
 from imax_spark import InputError, estimate_spread, read_graph, select_seeds
 from imax_spark.diffusion import frame_cascades
 from imax_spark.runtime.workers import Workers
-from tests.oracles import Exact, Plain, arrows
+from tests.oracles import Exact, Plain, arrows, random_rows
 
 PATHS = ["broadcast", "dataframe"]
 TINY = arrows("a>b,c,c,d; b>c,e; c>a; d>e; e>f,g; f>g; h>e,f")
@@ -81,6 +81,15 @@ def test_dataframe_figures_do_not_depend_on_how_trials_are_grouped(graph_of, mon
     monkeypatch.setattr(frame_cascades, "_ROWS_PER_PARTITION", 1)
     apart = estimate_spread(graph_of(TINY), ["a", "h"], **run)
     assert (apart.mean, apart.stderr) == (together.mean, pytest.approx(together.stderr))
+
+
+def test_the_short_kernel_for_the_usual_case_gives_the_same_figures(graph_of, on_the_driver):
+    rows = random_rows(1, 40, 130)
+    seeds, run = Plain(rows).vertices[::4], {"p": 0.3, "trials": 500}
+    usual, general = (
+        estimate_spread(graph_of(rows), seeds, max_steps=steps, **run) for steps in (None, 30)
+    )
+    assert usual.table.equals(general.table)
 
 
 def test_no_gain_is_negative(graph_of):

@@ -14,6 +14,7 @@ import numpy as np
 from imax_spark.diffusion.kernels.draws import draw
 from imax_spark.diffusion.kernels.live import (
     BATCH,
+    SAME,
     Slots,
     live_heads,
     live_heads_of_all,
@@ -36,7 +37,7 @@ class Workspace(NamedTuple):
 def new_workspace(slots: Slots) -> Workspace:
     size = len(slots.offsets)
     queue, before = np.empty(size, np.uint32), np.empty(size, np.int32)
-    pending = np.empty((BATCH, 3), np.int64)
+    pending = np.empty(3 * BATCH, np.int64)
     return Workspace(np.zeros(size, np.int32), queue, before, new_buffer(slots), pending)
 
 
@@ -58,22 +59,20 @@ def run_cascades(
     An empty `values` counts heads. Unless `hits` is empty, `hits[0, v]` counts the trials in which
     `reached` alone activates v, and `hits[1, v]` those in which the seeds add it.
     """
+    if slots.kind == SAME and steps == UNLIMITED and len(reached) + len(values) + hits.size == 0:
+        _count_heads(slots, space, stream, first_trial, seeds, curves)
+        return
     no_stops = space.marks[:0]
-    only_heads = steps == UNLIMITED and len(values) == 0 and hits.shape[1] == 0
     for trial in range(len(curves)):
         key, base = draw(stream, first_trial + trial), _next_base(space.marks, steps)
         total = 0.0
         for rank in range(-len(reached), len(seeds)):
             source = reached[rank] if rank < 0 else seeds[rank]
-            if only_heads:
-                gain = float(_count_flood(slots, space, key, source, base))
-            else:
-                size = _flood(slots, space, key, source, base, steps, no_stops)
-                gain = _worth(space, size, base, values)
-                for place in range(size if hits.shape[1] else 0):
-                    hits[int(rank >= 0), space.queue[place]] += space.before[place] < base
+            size = _flood(slots, space, key, source, base, steps, no_stops)
+            for place in range(size if hits.size else 0):
+                hits[int(rank >= 0), space.queue[place]] += space.before[place] < base
             if rank >= 0:
-                total += gain
+                total += _worth(space, size, base, values)
                 curves[trial, rank] = total
 
 
@@ -165,25 +164,39 @@ def _flood(
     return tail
 
 
-@inlined
-def _count_flood(slots: Slots, space: Workspace, key: np.uint64, source: int, base: int) -> int:
-    """`_flood` for the usual case: no step limit, and nothing to undo or to weigh."""
+@compiled_in_place
+def _count_heads(
+    slots: Slots,
+    space: Workspace,
+    stream: np.uint64,
+    first_trial: int,
+    seeds: np.ndarray,
+    curves: np.ndarray,
+) -> None:
+    """`run_cascades` for the usual case: one p and no campaign. The figures are the same."""
     marks, queue, _, buffer, pending = space
-    if marks[source] == base:
-        return 0
-    marks[source] = base
-    head = tail = np.uint64(0)
-    size = live_heads(slots, key, source, buffer, 0)
-    while True:
-        for place in range(np.uint64(size)):
-            queue[tail] = target = buffer[place]
-            tail += np.uint64(marks[target] != base)
-            marks[target] = base
-        if head == tail:
-            return int(np.int64(tail)) + 1
-        batch_end = min(head + np.uint64(BATCH), tail)
-        size = live_heads_of_all(slots, key, queue, head, batch_end, buffer, pending)
-        head = batch_end
+    # With the kind a constant, the compiler drops the code of the other models from this loop.
+    slots = Slots(
+        SAME, slots.offsets, slots.heads, slots.scales, slots.lows, slots.highs, slots.gaps
+    )
+    for trial in range(len(curves)):
+        key, base = draw(stream, first_trial + trial), np.int32(_next_base(marks, UNLIMITED))
+        head = tail = np.uint64(0)
+        for rank in range(np.uint64(len(seeds))):
+            seed = seeds[rank]
+            if marks[seed] != base:
+                marks[seed] = base
+                head = tail = tail + np.uint64(1)
+                size = live_heads(slots, key, seed, buffer, 0)
+                while size or head < tail:
+                    for place in range(np.uint64(size)):
+                        queue[tail] = target = buffer[place]
+                        tail += np.uint64(marks[target] != base)
+                        marks[target] = base
+                    batch_end = min(head + np.uint64(BATCH), tail)
+                    size = live_heads_of_all(slots, key, queue, head, batch_end, buffer, pending)
+                    head = batch_end
+            curves[np.uint64(trial), rank] = np.int64(tail)
 
 
 @inlined

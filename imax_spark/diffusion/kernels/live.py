@@ -74,15 +74,17 @@ def live_heads_of_all(
             size = live_heads(slots, key, queue[place], buffer, size)
         return size
     # Most vertices have no live slot. Sifting those out without a branch halves the time.
-    count = np.uint64(0)
+    count, one, two, three = np.uint64(0), np.uint64(1), np.uint64(2), np.uint64(3)
     for place in places:
         vertex = queue[place]
         start, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
         gap = gap_from(slots.gaps, draw(key, start))
-        pending[count, 0], pending[count, 1], pending[count, 2] = gap, start, end
-        count += np.uint64(start + gap < end)
-    for row in range(count):
-        size = _same(slots, key, pending[row, 0], pending[row, 1], pending[row, 2], buffer, size)
+        pending[count], pending[count + one], pending[count + two] = gap, start, end
+        count += three * np.uint64(start + gap < end)
+    at = np.uint64(0)
+    while at < count:
+        size = _same(slots, key, pending[at], pending[at + one], pending[at + two], buffer, size)
+        at += three
     return size
 
 
