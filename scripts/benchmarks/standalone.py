@@ -23,10 +23,13 @@ class Cluster:
     workers: list[subprocess.Popen[bytes]]
 
     def executors(self) -> list[psutil.Process]:
-        children = (
-            child for worker in self.workers for child in psutil.Process(worker.pid).children()
-        )
-        return [child for child in children if child.status() != psutil.STATUS_ZOMBIE]
+        found = []
+        for worker in self.workers:
+            for child in psutil.Process(worker.pid).children(recursive=True):
+                with suppress(psutil.Error):  # a worker's other children come and go
+                    if any("CoarseGrainedExecutorBackend" in word for word in child.cmdline()):
+                        found.append(child)
+        return found
 
 
 @contextmanager
