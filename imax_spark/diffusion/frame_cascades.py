@@ -17,6 +17,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.campaign.campaign import Campaign
+from imax_spark.diffusion.frame_draws import with_live_mask
 from imax_spark.diffusion.model import Model, with_intervals
 from imax_spark.diffusion.moments import Moments
 from imax_spark.graph.graph import Graph
@@ -24,7 +25,6 @@ from imax_spark.graph.passes import WIDTH, bit_mask, first_claims, follow
 from imax_spark.runtime.progress import described, log
 from imax_spark.runtime.scratch import Scratch
 
-_DIGITS = 32  # binary digits of a chance: each costs one hash for 64 trials
 _ROWS_PER_PARTITION = 2_000_000
 _MOST_CELLS = 2_000_000  # figures that one run returns to the driver
 _LOG_EVERY = 25
@@ -132,27 +132,17 @@ class FrameCascades:
             previous, step = state, step + 1
             if step % _LOG_EVERY == 0:
                 log.info("  step %d: %s rows still spread", step, f"{fresh_rows:,}")
-            tries = follow(scratch, state.where("fresh"), fresh_rows, edges)
+            frontier = _by_vertex(scratch.by_key(state.where("fresh"), "id"))
+            tries = follow(scratch, frontier, fresh_rows, edges)
             offers = state.withColumn("fresh", F.lit(False)).union(self._live(tries))
 
     def _live(self, tries: DataFrame) -> DataFrame:
         """Keep of each try the trials in which its pair is live."""
-        threshold = self._model.name == "lt"
-        owner = "dst" if threshold else "src, dst"
-        tries = tries.selectExpr(
-            "dst", "block", "rank", "mask",
-            f"xxhash64({self._random_seed}L, block, {owner}) AS draws",
-            _in_digits("low"), _in_digits("high"),
-        )  # fmt: skip
-        live = (
-            f"{_draws_below('high')} & ~{_draws_below('low')}"
-            if threshold
-            else _draws_below("high")
-        )
-        # A filter would be pushed below the projection, and compute the draws twice.
-        kept = F.expr(f"explode(array(mask & {live})) AS live")
-        tries = tries.select("dst", "block", "rank", kept).where("live != 0")
-        merged = tries.groupBy("dst", "block", "rank").agg(F.bit_or("live"))
+        tries = with_live_mask(tries, self._model, self._random_seed)
+        # A filter on `live` would be pushed below its projection, and compute the draws twice.
+        offers = tries.selectExpr("dst", "block", "live", "inline(IF(live = 0, NULL, claims))")
+        offers = offers.selectExpr("dst", "block", "rank", "mask & live AS mask").where("mask != 0")
+        merged = offers.groupBy("dst", "block", "rank").agg(F.bit_or("mask"))
         return merged.withColumn("fresh", F.lit(True))
 
     def _sum_by_trial(self, state: DataFrame) -> DataFrame:
@@ -181,21 +171,10 @@ def _settle(offers: DataFrame) -> DataFrame:
     return merged.agg(F.bit_or("mask").alias("mask")).select("id", "block", "rank", "mask", "fresh")
 
 
-def _in_digits(chance: str) -> str:
-    return f"CAST(least({chance}, 1D) * {2**_DIGITS}D + 0.5D AS BIGINT) AS {chance}"
-
-
-def _draws_below(bound: str) -> str:
-    """Return SQL for the mask of those of 64 uniform draws that lie below `bound` / 2^_DIGITS.
-
-    Hash i holds digit i of all 64 draws. From the last digit up, a 1 in the bound lets more
-    trials in (`or`) and a 0 lets fewer (`and`); flipping all bits turns the one into the other.
-    """
-    below = "0L"
-    for digit in range(_DIGITS):
-        flip = f"-(shiftright({bound}, {digit}) & 1)"
-        below = f"((({below} ^ {flip}) & (xxhash64(draws, {digit}) ^ {flip})) ^ {flip})"
-    return f"({below} | -shiftright({bound}, {_DIGITS}))"
+def _by_vertex(rows: DataFrame) -> DataFrame:
+    """Gather the ranks of each vertex, so that a pair is drawn once for them all."""
+    claims = F.collect_list(F.struct("rank", "mask")).alias("claims")
+    return rows.groupBy("id", "block").agg(F.bit_or("mask").alias("trying"), claims)
 
 
 def _blocks_of(trials: range) -> range:

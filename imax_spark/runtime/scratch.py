@@ -68,6 +68,12 @@ class Scratch:
         """Tell Spark if there is only one partition, so that it plans no shuffles at all."""
         return frame.coalesce(1) if self.partitions == 1 else frame
 
+    def by_key(self, frame: DataFrame, key: str) -> DataFrame:
+        """Partition `frame` as the stored tables are, so that no later step on `key` shuffles."""
+        return (
+            frame.coalesce(1) if self.partitions == 1 else frame.repartition(self.partitions, key)
+        )
+
     @contextmanager
     def settings(self) -> Iterator[None]:
         """Apply the SQL settings that the passes need, and put the session's own back after."""
