@@ -50,7 +50,9 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
             rows = ids.translate(rows, "dst", labels, "label", "id")
             rows = ids.translate(rows, "src", labels, "label", "id")
 
-        grouped = store("pairs", pairs.group_rows(rows, source.directed, merge, scratch.partitions))
+        with scratch.settings(pairs.GROUPING_SETTINGS):
+            grouped = pairs.group_rows(rows, source.directed, merge, scratch.partitions)
+            grouped = store("pairs", grouped)
         notes, warnings = list(source.notes), list(source.warnings)
         if mirrored is None:
             mirrored = not source.directed and _is_mirrored(grouped, warnings)

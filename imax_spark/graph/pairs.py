@@ -11,6 +11,11 @@ from pyspark.sql import functions as F
 
 MIRRORED_SHARE = 0.9
 SUSPICIOUS_SHARE = 0.5
+# Nearly every pair is a group of its own, and few targets repeat within a page.
+GROUPING_SETTINGS = {
+    "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+    "parquet.enable.dictionary#dst": "false",
+}
 _CERTAIN = 1e3  # a hazard at which exp(-hazard) is 0
 
 
@@ -39,14 +44,20 @@ def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) ->
             for prefix, side in (("", ~F.col("flipped")), ("mirror_", F.col("flipped")))
             for name, figure in figures.items()
         }
-    combine = F.max if merge else F.sum
-    totals = [combine(figure).alias(name) for name, figure in figures.items()]
-    grouped = rows.repartition(partitions, "src").groupBy("src", "dst").agg(*totals)
+    rows = rows.repartition(partitions, "src")
+    if merge and list(figures) == ["count"]:  # always 1, so `settle` adds it
+        grouped = rows.select("src", "dst").distinct()
+    else:
+        combine = F.max if merge else F.sum
+        totals = [combine(figure).alias(name) for name, figure in figures.items()]
+        grouped = rows.groupBy("src", "dst").agg(*totals)
     return grouped.sortWithinPartitions("src")  # by one long, which Spark sorts by radix
 
 
 def settle(grouped: DataFrame, mirrored: bool, merge: bool) -> DataFrame:
     """Return the pairs of `group_rows`, each with one set of figures."""
+    if "count" not in grouped.columns:
+        return grouped.withColumn("count", F.lit(1).cast("long"))
     if "mirror_count" not in grouped.columns:
         return grouped
 

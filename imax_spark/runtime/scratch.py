@@ -7,7 +7,7 @@ import math
 import os
 import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import reduce
 from typing import Any
@@ -75,10 +75,11 @@ class Scratch:
         )
 
     @contextmanager
-    def settings(self) -> Iterator[None]:
+    def settings(self, extra: Mapping[str, str] | None = None) -> Iterator[None]:
         """Apply the SQL settings that the passes need, and put the session's own back after."""
         conf = self.spark._jsparkSession.conf()
         wanted = {**_SQL_SETTINGS, "spark.sql.shuffle.partitions": str(self.partitions)}
+        wanted.update(extra or {})
         before = {key: conf.get(key, None) for key in wanted}
         try:
             for key, value in wanted.items():
