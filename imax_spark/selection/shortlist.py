@@ -88,14 +88,14 @@ def fetch(problem: Problem, picks: Picks, scored: DataFrame, size: int = SIZE) -
     if picks.full:
         return None
     figures = scored.columns[2:]
-    eligible = _eligible(problem, picks, scored)
+    open_ones = eligible(problem, picks, scored)
     with described(problem.scratch.spark, f"shortlist after {len(picks.vertices)} seeds"):
-        rows = eligible.orderBy(F.desc("score"), "id").take(size + 1)
+        rows = open_ones.orderBy(F.desc("score"), "id").take(size + 1)
         if not rows:
             return None
         floor = tie_floor(rows[0]["score"])
         ceiling = rows.pop()["score"] if len(rows) > size else -np.inf
-        tied = eligible.where(F.col("score") >= floor).orderBy("id") if ceiling >= floor else None
+        tied = open_ones.where(F.col("score") >= floor).orderBy("id") if ceiling >= floor else None
         ties = [] if tied is None else tied.take(size + 1)
     first_outsider = ties.pop()["id"] if len(ties) > size else np.inf
     rows = sorted({row["id"]: row for row in rows + ties}.values())
@@ -119,7 +119,8 @@ def pick_by_fixed_scores(problem: Problem, scored: DataFrame) -> Picks:
     return picks
 
 
-def _eligible(problem: Problem, picks: Picks, scored: DataFrame) -> DataFrame:
+def eligible(problem: Problem, picks: Picks, scored: DataFrame) -> DataFrame:
+    """Return the rows of `scored` that can still be picked."""
     if picks.vertices:
         scored = scored.where(f"NOT {among('id', picks.vertices)}")
     if (roles := problem.campaign.roles) is None:

@@ -72,6 +72,24 @@ def test_short_shortlists_give_the_same_seeds(graph_of, monkeypatch, name, p, al
     assert found == expected
 
 
+@pytest.mark.parametrize(
+    ("name", "p"),
+    [pytest.param("directed", 0.01, marks=pytest.mark.compat), ("no parallel edges", 0.1)],
+)
+def test_guessed_picks_are_kept_only_until_an_outsider_wins(graph_of, monkeypatch, name, p):
+    monkeypatch.setattr(degree_decrease, "fetch", partial(shortlist.fetch, size=6))
+    monkeypatch.setattr(degree_decrease, "_THIN_BATCHES_BEFORE_GUESSING", 0)
+    found, expected = both(graph_of, name, "degree-decrease", 14, "dataframe", p=p, max_steps=2)
+    assert found == expected
+
+
+def test_a_star_does_not_take_a_batch_for_each_seed(graph_of):
+    star = graph_of([(0, leaf) for leaf in range(1, 700)], directed=False)
+    found = select_seeds(star, 50, "degree-decrease", p=0.01)
+    assert found.seeds == list(range(50))
+    assert found.run["spark_jobs"]["select"] < 50
+
+
 @pytest.mark.parametrize("engine", ["dataframe", "memory"])
 def test_the_papers_parameters_can_be_set(graph_of, engine):
     for algorithm, options in [
