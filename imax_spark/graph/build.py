@@ -21,6 +21,11 @@ from imax_spark.runtime.scratch import Scratch
 
 _MOST_TRIES = 2**62  # an undirected row counts twice
 _BUCKET_KEYS = {"pairs": "src", "vertices": "id", "labels": None}
+# Spark's first, small hash table and Parquet's dictionary pay only where values repeat often.
+_MANY_GROUPS = {
+    "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+    "parquet.enable.dictionary#dst": "false",
+}
 
 
 def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, merge: bool) -> Graph:
@@ -45,12 +50,11 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
             rows = rows.withColumns({end: F.col(end).cast("long") for end in ("src", "dst")})
             lone = [frame.select(F.col("id").cast("long")) for frame in lone]
         else:
-            with scratch.scope() as temporary:
+            with scratch.scope() as temporary, scratch.settings(_MANY_GROUPS):
                 labels = store("labels", ids.number_labels(_all_labels(source), temporary))
-            rows = ids.translate(rows, "dst", labels, "label", "id")
-            rows = ids.translate(rows, "src", labels, "label", "id")
+                rows = ids.with_keys(rows, labels, scratch)
 
-        with scratch.settings(pairs.GROUPING_SETTINGS):
+        with scratch.settings(_MANY_GROUPS):
             grouped = pairs.group_rows(rows, source.directed, merge, scratch.partitions)
             grouped = store("pairs", grouped)
         notes, warnings = list(source.notes), list(source.warnings)

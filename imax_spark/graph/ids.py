@@ -12,14 +12,19 @@ from pyspark.sql.types import DataType, IntegralType, StringType
 from imax_spark.runtime.scratch import Scratch
 
 _PLAIN_INTEGER = r"\A(0|-?[1-9][0-9]*)\z"
+_ENDS = ("dst", "src")
 _ROW_BITS = 33  # monotonically_increasing_id keeps the partition above these bits
 
 
 def is_own_key(column: str, id_type: DataType) -> Column:
     """Whether an id can be cast to a long and back without change."""
-    if isinstance(id_type, StringType):
-        return F.expr(f"CAST(TRY_CAST({column} AS BIGINT) AS STRING) <=> {column}")
-    return F.lit(isinstance(id_type, IntegralType))
+    if not isinstance(id_type, StringType):
+        return F.lit(isinstance(id_type, IntegralType))
+    # A failed try_cast throws an exception inside Spark, at some 10 µs a row.
+    text = F.col(column)
+    limit = F.when(text.startswith("-"), str(-(2**63))).otherwise(str(2**63 - 1))
+    spare = F.octet_length(limit) - F.octet_length(text)
+    return text.rlike(_PLAIN_INTEGER) & ((spare > 0) | ((spare == 0) & (text <= limit)))
 
 
 def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
@@ -43,6 +48,18 @@ def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
     return placed.select(rank.alias("id"), "label")
 
 
+def with_keys(rows: DataFrame, numbering: DataFrame, scratch: Scratch) -> DataFrame:
+    """Replace the labels in `src` and `dst` by their numbers."""
+    if scratch.is_large and numbering.schema["label"].dataType == StringType():
+        # Longs are shuffled and joined far faster than text, and serve as well if none collide.
+        hashed = numbering.withColumn("label", _digest("label"))
+        if hashed.groupBy("label").count().where("count > 1").count() == 0:
+            rows, numbering = rows.withColumns({end: _digest(end) for end in _ENDS}), hashed
+    for end in _ENDS:
+        rows = translate(rows, end, numbering, "label", "id")
+    return rows
+
+
 def translate(frame: DataFrame, column: str, table: DataFrame, old: str, new: str) -> DataFrame:
     """Replace each value of `column` that is in `table[old]` by its `table[new]`."""
     lookup = table.select(F.col(old).alias("_old"), F.col(new).alias("_new")).hint("shuffle_hash")
@@ -58,6 +75,10 @@ def among(column: str, keys: list[int]) -> str:
 def among_few(column: str, keys: list[int]) -> str:
     """As `among`, for few rows: planned far sooner, being one literal, but searched one by one."""
     return f"array_contains(from_json('{keys}', 'array<bigint>'), {column})"
+
+
+def _digest(column: str) -> Column:
+    return F.xxhash64(column)
 
 
 def _numeric_order(text: Column) -> list[Column]:

@@ -11,11 +11,6 @@ from pyspark.sql import functions as F
 
 MIRRORED_SHARE = 0.9
 SUSPICIOUS_SHARE = 0.5
-# Nearly every pair is a group of its own, and few targets repeat within a page.
-GROUPING_SETTINGS = {
-    "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
-    "parquet.enable.dictionary#dst": "false",
-}
 _CERTAIN = 1e3  # a hazard at which exp(-hazard) is 0
 
 

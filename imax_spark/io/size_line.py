@@ -11,6 +11,7 @@ from imax_spark.io.staging import session_settings
 from imax_spark.io.tally import Tally
 
 DATA_ROWS = (Status.GOOD, Status.FILTERED, Status.ZERO_COUNT, *FAULTS)
+_SHORT_INTEGER = r"\A-?[0-9]{1,18}\z"
 
 
 def is_size_line(candidate: SizeLine, tally: Tally) -> bool:
@@ -30,7 +31,7 @@ def is_size_line(candidate: SizeLine, tally: Tally) -> bool:
 
 def _fit_in_a_range(ids: DataFrame, size: int) -> bool:
     """Settle the usual case, ids numbered from 0 or 1, without a shuffle of them all."""
-    number = F.expr("try_cast(id AS long)")
+    number = F.when(F.col("id").rlike(_SHORT_INTEGER), F.col("id").cast("long"))
     plain = F.when(number.cast("string") == F.col("id"), number)
     with session_settings(ids.sparkSession, {}):
         query = ids.select(plain.alias("n")).agg(F.min("n"), F.max("n"), F.max(F.isnull("n")))

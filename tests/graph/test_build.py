@@ -5,6 +5,7 @@ from graphframes import GraphFrame
 from pyspark.sql import functions as F
 
 from imax_spark import InputError, estimate_spread, read_graph, select_seeds
+from imax_spark.graph import ids
 from imax_spark.graph.generator import power_law_edges
 from imax_spark.graph.search import Search
 from imax_spark.runtime import scratch
@@ -130,6 +131,25 @@ def test_targets_are_vertices_at_both_ends_of_64_bits(graph_of):
     assert select_seeds(graph, 3, p=1, trials=1).table.values[:, [1, 4]].tolist() == [
         [0, 10], [-(2**63), 10], [-65, 10],
     ]  # fmt: skip
+
+
+@pytest.mark.compat
+def test_text_is_its_own_key_only_if_it_spells_a_long_plainly(table):
+    own = ["0", "-1", "42", str(10**18), str(2**63 - 1), str(-(2**63)), str(-(10**18))]
+    others = ["-0", "+1", "07", "1.0", "1e3", " 1", "1\n", "-", "a1", "\u0661", str(10**19)]
+    others += [str(2**63), str(-(2**63) - 1)]
+    rows = table([(text,) for text in own + others], "id")
+    kept = rows.where(ids.is_own_key("id", rows.schema["id"].dataType))
+    assert sorted(row.id for row in kept.collect()) == sorted(own)
+
+
+@pytest.mark.parametrize("collide", [False, True])
+def test_a_large_graph_of_text_ids_survives_hashes_that_collide(spark, table, monkeypatch, collide):
+    monkeypatch.setattr(scratch.Scratch, "is_large", True)
+    if collide:
+        monkeypatch.setattr(ids, "_digest", F.length)
+    graph = read_graph(spark, table(arrows("a>b,b,cc; cc>a"), "src", "dst"), directed=True)
+    assert counts(graph) == {("a", "b"): 2, ("a", "cc"): 1, ("cc", "a"): 1}
 
 
 def test_counts_that_sum_past_64_bits_are_refused(spark, table):
