@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.slots import has_slot_for_each_row
 from imax_spark.graph.graph import Graph
 from imax_spark.runtime.memory import driver_room, executor_room, format_bytes
 
@@ -13,7 +14,7 @@ _LARGEST_INDEX = 2**31 - 3
 def compact_bytes(graph: Graph, model: Model, backward: bool) -> tuple[int, int]:
     """Return the driver's peak while it builds the copy, and the size of what executors map."""
     shape = graph.shape
-    if model.p is None or shape.rows > 4 * shape.pairs:
+    if model.p is None or not has_slot_for_each_row(graph):
         shipped, passing = 20 * shape.pairs, 32 * shape.pairs
     else:
         shipped, passing = 4 * shape.rows, 20 * shape.pairs * shape.has_parallel_edges

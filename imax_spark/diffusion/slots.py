@@ -66,7 +66,7 @@ def forward_slots(graph: Graph, model: Model) -> SharedSlots:
                 backward.offsets, pair_mass(compact, model)[origins]
             )
             return _share(CLAIMED, compact.forward, lows=lows, highs=highs)
-        if model.p is not None and _few_parallel_edges(graph):
+        if model.p is not None and has_slot_for_each_row(graph):
             return _same(_by_row(graph, compact.forward, compact.counts), model.p)
         return _falling(compact.forward, pair_chances(compact, model))
 
@@ -79,7 +79,7 @@ def backward_slots(graph: Graph, model: Model) -> tuple[SharedSlots, np.ndarray]
     def make() -> tuple[SharedSlots, np.ndarray]:
         compact = compact_copy(graph)
         backward, origins = compact.backward
-        if model.name != "lt" and compact.mass is None and _few_parallel_edges(graph):
+        if model.name != "lt" and compact.mass is None and has_slot_for_each_row(graph):
             rows = np.maximum(compact.in_degrees, 1)
             tries = _by_row(graph, backward, compact.counts[origins])
             chance = 1 / rows if model.p is None else model.p
@@ -105,7 +105,7 @@ def _any_succeeds(chance: np.ndarray | float, tries: np.ndarray) -> np.ndarray:
         return -np.expm1(tries * np.log1p(-chance))
 
 
-def _few_parallel_edges(graph: Graph) -> bool:
+def has_slot_for_each_row(graph: Graph) -> bool:
     return graph.shape.rows <= _MOST_SLOTS_PER_PAIR * graph.shape.pairs
 
 

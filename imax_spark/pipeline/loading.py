@@ -24,8 +24,9 @@ from imax_spark.io.locations import locate
 from imax_spark.options import ESTIMATE, Options
 from imax_spark.runtime.files import Files
 from imax_spark.runtime.lease import claim_folder
-from imax_spark.runtime.progress import log
+from imax_spark.runtime.progress import described, log
 from imax_spark.runtime.scratch import Scratch
+from imax_spark.runtime.workers import on_one_machine
 
 _INPUT_FILES = ("exclude", "candidates", "reached", "vertices")
 _NO_EFFECT_ON_THE_RESULT = ("overwrite", "work_dir")
@@ -42,15 +43,15 @@ class Workspace:
         self.resumable = self.resumed = False
         self._release: Callable[[bool], object]
         context = spark.sparkContext
-        on_one_machine = str(context.master).startswith("local")
-        work_dir = options.work_dir or (None if on_one_machine else context.getCheckpointDir())
+        is_local = on_one_machine(spark)
+        work_dir = options.work_dir or (None if is_local else context.getCheckpointDir())
         if work_dir is not None:
             version = _fingerprint(spark, options) if job and options.work_dir else None
             identity = _digest(job, options.output, options.table, str(options.edges))
             lease = claim_folder(files, work_dir, identity, version)
             folder, self._release, self.resumable = lease.path, lease.release, version is not None
             files.delete(f"{folder}/tmp")
-        elif on_one_machine:
+        elif is_local:
             # Beside Spark's own spill files, which is where the user has made room.
             local = tempfile.mkdtemp(prefix="imax-spark-", dir=context._temp_dir)
             folder, self._release = f"file:{local}", lambda _: shutil.rmtree(local, True)
@@ -66,7 +67,7 @@ class Workspace:
         graph = reopen_graph(self.scratch) if self.resumable else None
         self.resumed = graph is not None
         if graph is None:
-            with self.scratch.scope() as staging:
+            with described(self.scratch.spark, "load"), self.scratch.scope() as staging:
                 edges = read_edges(staging.spark, source, options.for_reading(), staging.path("in"))
                 edges = replace(edges, name=name) if name else edges
                 merge = options.duplicates == "merge"

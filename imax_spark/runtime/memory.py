@@ -8,6 +8,8 @@ from pathlib import Path
 import psutil
 from pyspark.sql import SparkSession
 
+from imax_spark.runtime.workers import on_one_machine
+
 _USABLE_SHARE = 0.8
 _CGROUP_FILES = (  # limit, statistics, and the statistic for memory that cannot be reclaimed
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
@@ -27,9 +29,9 @@ def driver_room(spark: SparkSession, limit: int | None) -> int:
 
 def executor_room(spark: SparkSession) -> float:
     """Return the bytes that an executor may map beside its heap."""
-    conf = spark.sparkContext.getConf()
-    if conf.get("spark.master", "").startswith("local"):
+    if on_one_machine(spark):
         return math.inf  # the executors map the driver's own copy
+    conf = spark.sparkContext.getConf()
 
     def size(key: str, default: str) -> int:
         return int(conf._jconf.getSizeAsMb(key, default)) << 20  # type: ignore[union-attr]

@@ -46,6 +46,7 @@ class Workers:
 
     def __init__(self, spark: SparkSession) -> None:
         self._context = spark.sparkContext
+        self._is_local = on_one_machine(spark)
 
     @property
     def cores(self) -> int:
@@ -70,10 +71,6 @@ class Workers:
                 self._context.parallelize(jobs, len(jobs)).map(partial(_task, function)).collect()
             )
 
-    @property
-    def _is_local(self) -> bool:
-        return str(self._context.master).startswith("local")
-
     @contextmanager
     def _same_python(self) -> Iterator[None]:
         """PySpark's default is `python3` on PATH, which misses a virtualenv that is not active."""
@@ -96,6 +93,11 @@ class Workers:
             if not local:
                 self._context.addFile(f"file://{path}")
             shared.paths.append(path if local else os.path.basename(path))
+
+
+def on_one_machine(spark: SparkSession) -> bool:
+    """Whether the executors share the driver's disk and Python."""
+    return str(spark.sparkContext.master).startswith("local")
 
 
 def split(items: Sliceable, parts: int) -> list[Sliceable]:
