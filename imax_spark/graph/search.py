@@ -155,19 +155,31 @@ class Search:
         return fresh.where("mask != 0")
 
     def _step_by_parent(self, frontier: DataFrame, edges: DataFrame, seen: DataFrame) -> DataFrame:
-        """Most offers go to vertices already seen. They are dropped before the costly window."""
+        if self._scratch.is_large and self.frontier_rows > BROADCAST_ROWS:
+            # A vertex has a row for each `dec`. Its edges are followed once, and only those that
+            # win look their `dec` up.
+            frontier = self._scratch.by_key(frontier, "id")
+            senders = frontier.groupBy("id").agg(F.bit_or("mask").alias("mask"))
+            parents = frontier.selectExpr("id AS src", "mask AS sent", "dec", "level")
+            won = self._winning_edges(senders, edges, seen).join(
+                parents.hint("shuffle_hash"), "src"
+            )
+            won = won.withColumn("mask", F.expr("mask & sent")).where("mask != 0")
+        else:
+            won = self._winning_edges(frontier, edges, seen)
+        children = won.selectExpr(
+            "dst AS id", f"{self._fading.as_sql('dec * c')} AS dec", "level + 1 AS level", "mask"
+        )
+        return children.groupBy("id", "dec", "level").agg(F.bit_or("mask").alias("mask"))
+
+    def _winning_edges(self, frontier: DataFrame, edges: DataFrame, seen: DataFrame) -> DataFrame:
+        """Return the frontier's edges, with the searches in which each is its target's parent."""
         seen = seen.groupBy(F.col("id").alias("dst")).agg(F.expr("bit_or(mask) AS seen"))
         offers = follow(self._scratch, frontier, self.frontier_rows, edges)
-        offers = offers.join(seen.hint("shuffle_hash"), "dst", "left").selectExpr(
-            "dst AS id",
-            "src",
-            "mask & ~coalesce(seen, 0L) AS mask",
-            f"{self._fading.as_sql('dec * c')} AS dec",
-            "level + 1 AS level",
-        )
-        won = offers.where("mask != 0").withColumn("mask", F.expr(first_claims("id", "src")))
-        merged = won.where("mask != 0").groupBy("id", "dec", "level").agg(F.bit_or("mask"))
-        return merged.toDF("id", "dec", "level", "mask")
+        offers = offers.join(seen.hint("shuffle_hash"), "dst", "left")
+        # Most offers go to vertices already seen. They are dropped before the costly window.
+        offers = offers.withColumn("mask", F.expr("mask & ~coalesce(seen, 0L)")).where("mask != 0")
+        return offers.withColumn("mask", F.expr(first_claims("dst", "src"))).where("mask != 0")
 
 
 def _arrivals(rows: list[Row]) -> Arrivals:

@@ -7,6 +7,7 @@ import pytest
 
 from imax_spark import select_seeds
 from imax_spark.graph import search
+from imax_spark.runtime.scratch import Scratch
 from imax_spark.selection import degree_decrease, discounts, neighbors_remove, shortlist
 from tests.oracles import Plain, heuristic, random_rows
 
@@ -80,6 +81,16 @@ def test_guessed_picks_are_kept_only_until_an_outsider_wins(graph_of, monkeypatc
     monkeypatch.setattr(degree_decrease, "fetch", partial(shortlist.fetch, size=6))
     monkeypatch.setattr(degree_decrease, "_THIN_BATCHES_BEFORE_GUESSING", 0)
     found, expected = both(graph_of, name, "degree-decrease", 14, "dataframe", p=p, max_steps=2)
+    assert found == expected
+
+
+@pytest.mark.compat
+def test_wide_frontiers_with_parallel_edges_give_the_same_seeds(graph_of, monkeypatch):
+    monkeypatch.setattr(Scratch, "is_large", True)
+    monkeypatch.setattr(search, "BROADCAST_ROWS", 0)
+    found, expected = both(
+        graph_of, "directed", "degree-decrease", 25, "dataframe", p=0.1, max_steps=3
+    )
     assert found == expected
 
 
