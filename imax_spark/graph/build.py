@@ -14,6 +14,7 @@ from pyspark.sql.types import StructType
 from imax_spark.errors import InputError
 from imax_spark.graph import ids, pairs
 from imax_spark.graph.graph import Graph, Shape
+from imax_spark.graph.passes import distinct_targets
 from imax_spark.graph.report import LoadReport
 from imax_spark.io.edge_source import EdgeSource
 from imax_spark.runtime.progress import described
@@ -70,7 +71,7 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
         if not own_keys:
             everyone = [labels.select("id")]
         else:
-            everyone = [*lone, _targets(edges)] if source.directed else lone
+            everyone = [*lone, distinct_targets(edges)] if source.directed else lone
         vertex_count = store("vertices", _degrees(edges, everyone, shape, scratch)).count()
     if not vertex_count:
         raise InputError(f"{source.name} holds no edges. Check the path, and any --where.")
@@ -174,16 +175,6 @@ def _measure(edges: DataFrame) -> Shape:
     pair_count, rows, total_mass = edges.agg(F.count("*"), F.sum("count"), mass).collect()[0]
     has_chances = "mass" in edges.columns
     return Shape(pair_count, rows or 0, (total_mass or 0.0) if has_chances else None)
-
-
-def _targets(edges: DataFrame) -> DataFrame:
-    """Return the distinct `dst`, grouped 64 to a word: ids that lie close make few groups."""
-    words = edges.groupBy(F.shiftright("dst", 6)).agg(
-        F.expr("bit_or(shiftleft(1L, INT(dst & 63))) AS mask"),
-        F.expr("sequence(min(dst), max(dst)) AS span"),
-    )
-    spans = words.selectExpr("mask", "explode(span) AS id")
-    return spans.where("shiftright(mask, INT(id & 63)) & 1 = 1").select("id")
 
 
 def _degrees(

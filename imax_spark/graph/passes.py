@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from imax_spark.runtime.scratch import Scratch
 
@@ -16,6 +17,16 @@ def follow(scratch: Scratch, frontier: DataFrame, rows: int, edges: DataFrame) -
     # A broadcast is a job of its own, which pays only where it spares several waves of tasks.
     strategy = "broadcast" if scratch.is_large and rows <= BROADCAST_ROWS else "shuffle_hash"
     return edges.join(frontier.withColumnRenamed("id", "src").hint(strategy), "src")
+
+
+def distinct_targets(edges: DataFrame) -> DataFrame:
+    """Return the distinct `dst`, grouped 64 to a word: ids that lie close make few groups."""
+    words = edges.groupBy(F.shiftright("dst", 6)).agg(
+        F.expr("bit_or(shiftleft(1L, INT(dst & 63))) AS mask"),
+        F.expr("sequence(min(dst), max(dst)) AS span"),
+    )
+    spans = words.selectExpr("mask", "explode(span) AS id")
+    return spans.where("shiftright(mask, INT(id & 63)) & 1 = 1").select("id")
 
 
 def first_claims(group: str, order: str) -> str:

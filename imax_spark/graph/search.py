@@ -14,7 +14,14 @@ from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from imax_spark.graph.ids import among, among_few
-from imax_spark.graph.passes import BROADCAST_ROWS, bit_mask, bits_of, first_claims, follow
+from imax_spark.graph.passes import (
+    BROADCAST_ROWS,
+    bit_mask,
+    bits_of,
+    distinct_targets,
+    first_claims,
+    follow,
+)
 from imax_spark.runtime.deadline import check_deadline
 from imax_spark.runtime.progress import described
 from imax_spark.runtime.scratch import Scratch
@@ -137,10 +144,26 @@ class Search:
             frontier = frontier.where("mask != 0")
         if only is not None:
             edges, seen = edges.where(among("dst", only)), seen.where(among("id", only))
-        if closed is not None:
-            seen = seen.union(closed.selectExpr("id", "0D", "0", "-1L"))
-        step = self._step_by_parent if self._weighted else self._step_by_level
-        return step(frontier, edges, seen)
+        if self._weighted:
+            step = self._step_by_parent
+        elif self._scratch.is_large and bits_of(self.live_mask).sum() == 1:
+            step = self._step_alone
+        else:
+            step = self._step_by_level
+        if closed is None:
+            return step(frontier, edges, seen)
+        if self._scratch.is_large:  # a join takes longer to plan than a union, and less to run
+            return _without(step(frontier, edges, seen), closed)
+        return step(frontier, edges, seen.union(closed.selectExpr("id", "0D", "0", "-1L")))
+
+    def _step_alone(self, frontier: DataFrame, edges: DataFrame, seen: DataFrame) -> DataFrame:
+        """One search needs only the set of its targets, which is far cheaper to shuffle."""
+        targets = distinct_targets(follow(self._scratch, frontier, self.frontier_rows, edges))
+        fresh = _without(targets, seen.where(f"mask & {self.live_mask}L != 0"))
+        dec = self._fading.after(self._dec)
+        return fresh.selectExpr(
+            "id", f"{dec!r}D AS dec", f"{self.level + 1} AS level", f"{self.live_mask}L AS mask"
+        )
 
     def _step_by_level(self, frontier: DataFrame, edges: DataFrame, seen: DataFrame) -> DataFrame:
         """Where c is always 1, `dec` depends on the level alone and parents do not matter."""
@@ -180,6 +203,10 @@ class Search:
         # Most offers go to vertices already seen. They are dropped before the costly window.
         offers = offers.withColumn("mask", F.expr("mask & ~coalesce(seen, 0L)")).where("mask != 0")
         return offers.withColumn("mask", F.expr(first_claims("dst", "src"))).where("mask != 0")
+
+
+def _without(rows: DataFrame, others: DataFrame) -> DataFrame:
+    return rows.join(others.select("id").hint("shuffle_hash"), "id", "left_anti")
 
 
 def _arrivals(rows: list[Row]) -> Arrivals:

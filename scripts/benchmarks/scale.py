@@ -38,7 +38,7 @@ def degree_pass(spark: SparkSession, path: str) -> None:
 def measure(
     spark: SparkSession, path: str, form: str, steps: list[str], memory: PeakMemory
 ) -> None:
-    unit = timed(degree_pass, spark, path)[1]
+    unit = min(timed(degree_pass, spark, path)[1] for _ in range(2))  # a slow one would flatter
     memory.take()
     graph, seconds = timed(read_graph, spark, path, directed=True, duplicates=FORMS[form])
     stored = Path(graph.scratch.files.local_path(graph.scratch.folder) or "")
@@ -76,12 +76,11 @@ def main() -> None:
     parser.add_argument("--steps", nargs="*", choices=steps, default=steps)
     arguments, memory = parser.parse_args(), PeakMemory()
     with job_session("scale") as spark:
-        degree_pass(
-            spark, generated(spark, arguments.data.resolve(), 1)
-        )  # a cold one would flatter
+        folder = arguments.data.resolve()
+        degree_pass(spark, generated(spark, folder, 1))  # warms the JVM
         for millions in arguments.millions:
             for form in arguments.forms:
-                path = generated(spark, arguments.data.resolve(), millions, form == "text")
+                path = generated(spark, folder, millions, form == "text")
                 measure(spark, path, form, arguments.steps, memory)
 
 

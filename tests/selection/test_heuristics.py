@@ -84,13 +84,19 @@ def test_guessed_picks_are_kept_only_until_an_outsider_wins(graph_of, monkeypatc
     assert found == expected
 
 
-@pytest.mark.compat
-def test_wide_frontiers_with_parallel_edges_give_the_same_seeds(graph_of, monkeypatch):
+@pytest.mark.parametrize(
+    ("name", "algorithm", "k", "p"),
+    [
+        pytest.param("directed", "degree-decrease", 25, 0.1, marks=pytest.mark.compat),
+        pytest.param("no parallel edges", "neighbors-remove", 12, 0.04, marks=pytest.mark.compat),
+    ],
+)
+def test_the_steps_for_large_graphs_give_the_same_seeds(
+    graph_of, monkeypatch, name, algorithm, k, p
+):
     monkeypatch.setattr(Scratch, "is_large", True)
     monkeypatch.setattr(search, "BROADCAST_ROWS", 0)
-    found, expected = both(
-        graph_of, "directed", "degree-decrease", 25, "dataframe", p=0.1, max_steps=3
-    )
+    found, expected = both(graph_of, name, algorithm, k, "dataframe", p=p, max_steps=3)
     assert found == expected
 
 
