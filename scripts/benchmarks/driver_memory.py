@@ -45,13 +45,8 @@ def main() -> None:
                 select_seeds, graph, K, p=0.01, cascades="dataframe", trials=TRIALS
             )
             runs.append((millions, graph, found, seconds, _footprint(spark)))
-        for (
-            millions,
-            graph,
-            found,
-            seconds,
-            footprint,
-        ) in runs:  # only now may the driver hold a graph
+        # Only now may the driver hold a graph.
+        for millions, graph, found, seconds, footprint in runs:
             compiled = select_seeds(graph, K, p=0.01, engine="memory", trials=1_000)
             spreads = (f"{result.mean:,.0f} ± {result.stderr:,.0f}" for result in (found, compiled))
             row(f"{millions:g}", seconds, found.run["seconds"]["estimate"], *spreads, *footprint)
