@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import os
+import sys
 import tempfile
 from pathlib import Path
 
@@ -24,6 +26,8 @@ def main() -> None:
     )
     parser.add_argument("--millions", type=float, nargs="+", default=[1, 10], help="of edges")
     arguments = parser.parse_args()
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the executors need this package
+    os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parents[2])
     header(
         "million edges",
         "seconds",
