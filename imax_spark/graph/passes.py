@@ -19,6 +19,10 @@ def follow(scratch: Scratch, frontier: DataFrame, rows: int, edges: DataFrame) -
     return edges.join(frontier.withColumnRenamed("id", "src").hint(strategy), "src")
 
 
+def without(rows: DataFrame, others: DataFrame) -> DataFrame:
+    return rows.join(others.select("id").hint("shuffle_hash"), "id", "left_anti")
+
+
 def distinct_targets(edges: DataFrame) -> DataFrame:
     """Return the distinct `dst`, grouped 64 to a word: ids that lie close make few groups."""
     words = edges.groupBy(F.shiftright("dst", 6)).agg(

@@ -21,12 +21,14 @@ from imax_spark.graph.passes import (
     distinct_targets,
     first_claims,
     follow,
+    without,
 )
 from imax_spark.runtime.deadline import check_deadline
 from imax_spark.runtime.progress import described
 from imax_spark.runtime.scratch import Scratch
 
 LARGEST_DEC = 1e100
+WIDE_FRONTIER = 50_000  # from here on, a look ahead costs little beside a whole level
 _LEVELS_KEPT_APART = 8
 
 
@@ -153,13 +155,13 @@ class Search:
         if closed is None:
             return step(frontier, edges, seen)
         if self._scratch.is_large:  # a join takes longer to plan than a union, and less to run
-            return _without(step(frontier, edges, seen), closed)
+            return without(step(frontier, edges, seen), closed)
         return step(frontier, edges, seen.union(closed.selectExpr("id", "0D", "0", "-1L")))
 
     def _step_alone(self, frontier: DataFrame, edges: DataFrame, seen: DataFrame) -> DataFrame:
         """One search needs only the set of its targets, which is far cheaper to shuffle."""
         targets = distinct_targets(follow(self._scratch, frontier, self.frontier_rows, edges))
-        fresh = _without(targets, seen.where(f"mask & {self.live_mask}L != 0"))
+        fresh = without(targets, seen.where(f"mask & {self.live_mask}L != 0"))
         dec = self._fading.after(self._dec)
         return fresh.selectExpr(
             "id", f"{dec!r}D AS dec", f"{self.level + 1} AS level", f"{self.live_mask}L AS mask"
@@ -203,10 +205,6 @@ class Search:
         # Most offers go to vertices already seen. They are dropped before the costly window.
         offers = offers.withColumn("mask", F.expr("mask & ~coalesce(seen, 0L)")).where("mask != 0")
         return offers.withColumn("mask", F.expr(first_claims("dst", "src"))).where("mask != 0")
-
-
-def _without(rows: DataFrame, others: DataFrame) -> DataFrame:
-    return rows.join(others.select("id").hint("shuffle_hash"), "id", "left_anti")
 
 
 def _arrivals(rows: list[Row]) -> Arrivals:

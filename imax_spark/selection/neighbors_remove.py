@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.graph.ids import among
-from imax_spark.graph.passes import WIDTH, bit_mask
+from imax_spark.graph.passes import WIDTH, bit_mask, without
 from imax_spark.graph.search import Search
 from imax_spark.graph.search_kernels import shorten_distances
 from imax_spark.runtime.progress import log
@@ -85,7 +85,7 @@ class _Distances:
 
     def beyond(self, scored: DataFrame, hops: int) -> DataFrame:
         near = self._within(hops)
-        return scored if near is None else scored.join(near.hint("shuffle_hash"), "id", "left_anti")
+        return scored if near is None else without(scored, near)
 
     def farthest(self, picks: Picks) -> int:
         """Return the greatest distance of a vertex that can be picked, or 0 if there is none."""

@@ -47,8 +47,16 @@ class Shortlist:
     def admit_rise_to(self, score: float) -> None:
         """Allow for outsiders whose scores may have risen as far as `score`."""
         if self.ceiling > -np.inf:
-            self.ceiling = max(self.ceiling, score)
-            self.tie_floor = self.tie_floor if self.tie_floor > score else np.inf
+            self.admit_rival(score)
+
+    def admit_rival(self, score: float) -> None:
+        """Allow for one more outsider, of any id."""
+        self.ceiling = max(self.ceiling, score)
+        self.tie_floor = self.tie_floor if self.tie_floor > score else np.inf
+
+    def with_ceiling(self, ceiling: float) -> Shortlist:
+        """Return a view of the same scores, for outsiders of whom only this ceiling is known."""
+        return replace(self, ceiling=ceiling, tie_floor=np.inf)
 
     def winner(self, picks: Picks) -> int | None:
         """Return the position of the next seed, or None if no one here is certain to be it."""

@@ -8,7 +8,7 @@ import pytest
 from imax_spark import select_seeds
 from imax_spark.graph import search
 from imax_spark.runtime.scratch import Scratch
-from imax_spark.selection import degree_decrease, discounts, neighbors_remove, shortlist
+from imax_spark.selection import decrease_priorities, discounts, neighbors_remove, shortlist
 from tests.oracles import Plain, heuristic, random_rows
 
 HEURISTICS = [
@@ -63,10 +63,10 @@ def test_the_dataframe_engine_equals_the_plain_version(graph_of, name, model, al
 @pytest.mark.parametrize(("name", "p"), [("no parallel edges", 0.01), ("undirected text ids", 0.3)])
 def test_short_shortlists_give_the_same_seeds(graph_of, monkeypatch, name, p, algorithm):
     """As on a large graph: most vertices are outsiders, and every frontier is wide."""
-    for module in (shortlist, discounts, degree_decrease):
+    for module in (shortlist, discounts, decrease_priorities):
         monkeypatch.setattr(module, "fetch", partial(shortlist.fetch, size=5))
     monkeypatch.setattr(neighbors_remove, "WIDTH", 5)
-    monkeypatch.setattr(degree_decrease, "_WIDE_FRONTIER", 0)
+    monkeypatch.setattr(decrease_priorities, "WIDE_FRONTIER", 0)
     monkeypatch.setattr(search, "_LEVELS_KEPT_APART", 2)
     steps = 3 if algorithm == "degree-decrease" else None
     found, expected = both(graph_of, name, algorithm, 9, "dataframe", p=p, max_steps=steps)
@@ -78,8 +78,8 @@ def test_short_shortlists_give_the_same_seeds(graph_of, monkeypatch, name, p, al
     [pytest.param("directed", 0.01, marks=pytest.mark.compat), ("no parallel edges", 0.1)],
 )
 def test_guessed_picks_are_kept_only_until_an_outsider_wins(graph_of, monkeypatch, name, p):
-    monkeypatch.setattr(degree_decrease, "fetch", partial(shortlist.fetch, size=6))
-    monkeypatch.setattr(degree_decrease, "_THIN_BATCHES_BEFORE_GUESSING", 0)
+    monkeypatch.setattr(decrease_priorities, "fetch", partial(shortlist.fetch, size=6))
+    monkeypatch.setattr(decrease_priorities, "_THIN_BATCHES_BEFORE_GUESSING", 0)
     found, expected = both(graph_of, name, "degree-decrease", 14, "dataframe", p=p, max_steps=2)
     assert found == expected
 
