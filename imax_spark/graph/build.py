@@ -17,6 +17,7 @@ from imax_spark.graph.graph import Graph, Shape
 from imax_spark.graph.passes import distinct_targets
 from imax_spark.graph.report import LoadReport
 from imax_spark.io.edge_source import EdgeSource
+from imax_spark.io.ids import is_exact_long
 from imax_spark.runtime.progress import described
 from imax_spark.runtime.scratch import Scratch
 
@@ -27,6 +28,8 @@ _MANY_GROUPS = {
     "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
     "parquet.enable.dictionary#dst": "false",
 }
+# Room in that table for the words of `distinct_targets`, up to 16 million close ids.
+_FEWER_GROUPS = {"spark.sql.codegen.aggregate.fastHashMap.capacityBit": "18"}
 
 
 def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, merge: bool) -> Graph:
@@ -72,7 +75,8 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
             everyone = [labels.select("id")]
         else:
             everyone = [*lone, distinct_targets(edges)] if source.directed else lone
-        vertex_count = store("vertices", _degrees(edges, everyone, shape, scratch)).count()
+        with scratch.settings(_FEWER_GROUPS if scratch.is_large else None):
+            vertex_count = store("vertices", _degrees(edges, everyone, shape, scratch)).count()
     if not vertex_count:
         raise InputError(f"{source.name} holds no edges. Check the path, and any --where.")
 
@@ -135,7 +139,7 @@ def _assemble(scratch: Scratch, facts: dict[str, Any], tables: dict[str, DataFra
 def _survey(source: EdgeSource) -> tuple[int, int, bool]:
     """Return the number of rows, of self-loops, and whether every id can be its own key."""
     id_type = source.rows.schema["src"].dataType
-    own_keys = ids.is_own_key("src", id_type) & ids.is_own_key("dst", id_type)
+    own_keys = is_exact_long("src", id_type) & is_exact_long("dst", id_type)
     loop = F.col("src") == F.col("dst")
     tries = F.expr("sum(DOUBLE(count))" if "count" in source.rows.columns else "0")
     rows, loops, others, total = source.rows.agg(
@@ -144,7 +148,7 @@ def _survey(source: EdgeSource) -> tuple[int, int, bool]:
     if total and total >= _MOST_TRIES:
         raise InputError(f"--count adds up to {total:.3g}, past 64 bits. Is it the right column?")
     if not others and source.listed_vertices is not None:
-        others = source.listed_vertices.where(~ids.is_own_key("id", id_type)).count()
+        others = source.listed_vertices.where(~is_exact_long("id", id_type)).count()
     return rows, loops, not others
 
 

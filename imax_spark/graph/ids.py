@@ -7,31 +7,20 @@ from __future__ import annotations
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, IntegralType, StringType
+from pyspark.sql.types import StringType
 
+from imax_spark.io.ids import PLAIN_INTEGER
 from imax_spark.runtime.scratch import Scratch
 
-_PLAIN_INTEGER = r"\A(0|-?[1-9][0-9]*)\z"
 _ENDS = ("dst", "src")
 _ROW_BITS = 33  # monotonically_increasing_id keeps the partition above these bits
-
-
-def is_own_key(column: str, id_type: DataType) -> Column:
-    """Whether an id can be cast to a long and back without change."""
-    if not isinstance(id_type, StringType):
-        return F.lit(isinstance(id_type, IntegralType))
-    # A failed try_cast throws an exception inside Spark, at some 10 µs a row.
-    text = F.col(column)
-    limit = F.when(text.startswith("-"), str(-(2**63))).otherwise(str(2**63 - 1))
-    spare = F.octet_length(limit) - F.octet_length(text)
-    return text.rlike(_PLAIN_INTEGER) & ((spare > 0) | ((spare == 0) & (text <= limit)))
 
 
 def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
     """Return (id, label): the distinct values of `label`, numbered from 0 in tie order."""
     distinct = scratch.cut(labels.distinct())
     text = F.col("label").cast("string")
-    all_integers = distinct.where(~text.rlike(_PLAIN_INTEGER)).isEmpty()
+    all_integers = distinct.where(~text.rlike(PLAIN_INTEGER)).isEmpty()
     order = _numeric_order(text) if all_integers else [text, F.col("label")]
     placed = scratch.cut(
         distinct.orderBy(*order).withColumn("place", F.monotonically_increasing_id())

@@ -11,6 +11,7 @@ from pyspark.sql import types as T
 from imax_spark.errors import InputError
 from imax_spark.io.row_status import Status
 
+PLAIN_INTEGER = r"\A(0|-?[1-9][0-9]*)\z"
 ROUNDED_ID = r"^-?[0-9]([.,][0-9]+)?[eE]\+[0-9]{2}$"  # as a spreadsheet shows a long number
 
 _INTEGERS: list[T.DataType] = [T.ByteType(), T.ShortType(), T.IntegerType(), T.LongType()]
@@ -37,6 +38,17 @@ def common_id_type(kinds: Sequence[T.DataType], name: str) -> T.DataType:
 
 def is_floating(kind: T.DataType) -> bool:
     return kind.typeName() in _EXACT_BELOW
+
+
+def is_exact_long(column: str, id_type: T.DataType) -> Column:
+    """Whether an id can be cast to a long and back without change."""
+    if not isinstance(id_type, T.StringType):
+        return F.lit(isinstance(id_type, T.IntegralType))
+    # A failed try_cast throws an exception inside Spark, at some 10 µs a row.
+    text = F.col(column)
+    limit = F.when(text.startswith("-"), str(-(2**63))).otherwise(str(2**63 - 1))
+    spare = F.octet_length(limit) - F.octet_length(text)
+    return text.rlike(PLAIN_INTEGER) & ((spare > 0) | ((spare == 0) & (text <= limit)))
 
 
 def id_as(cell: Column, kind: T.DataType, target: T.DataType) -> Column:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from imax_spark.io.ids import is_exact_long
 from imax_spark.io.layout import SizeLine
 from imax_spark.io.row_status import FAULTS, Status
-from imax_spark.io.staging import session_settings
 from imax_spark.io.tally import Tally
+from imax_spark.runtime.settings import session_settings
 
 DATA_ROWS = (Status.GOOD, Status.FILTERED, Status.ZERO_COUNT, *FAULTS)
-_SHORT_INTEGER = r"\A-?[0-9]{1,18}\z"
 
 
 def is_size_line(candidate: SizeLine, tally: Tally) -> bool:
@@ -31,8 +31,7 @@ def is_size_line(candidate: SizeLine, tally: Tally) -> bool:
 
 def _fit_in_a_range(ids: DataFrame, size: int) -> bool:
     """Settle the usual case, ids numbered from 0 or 1, without a shuffle of them all."""
-    number = F.when(F.col("id").rlike(_SHORT_INTEGER), F.col("id").cast("long"))
-    plain = F.when(number.cast("string") == F.col("id"), number)
+    plain = F.when(is_exact_long("id", ids.schema["id"].dataType), F.col("id").cast("long"))
     with session_settings(ids.sparkSession, {}):
         query = ids.select(plain.alias("n")).agg(F.min("n"), F.max("n"), F.max(F.isnull("n")))
         lowest, highest, has_others = query.collect()[0]

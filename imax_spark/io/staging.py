@@ -64,20 +64,3 @@ class Staging:
 
     def _scan(self, path: str, schema: StructType) -> DataFrame:
         return self.spark.read.options(**STRICT_READING).schema(schema).parquet(escape_glob(path))
-
-
-@contextmanager
-def session_settings(spark: SparkSession, settings: Mapping[str, str]) -> Iterator[None]:
-    """Apply `settings` for the length of the block. Small queries also run as one job each."""
-    settings = {"spark.sql.adaptive.enabled": "false", **settings}
-    before = {key: spark.conf.get(key, None) for key in settings}
-    try:
-        for key, value in settings.items():
-            spark.conf.set(key, value)
-        yield
-    finally:
-        for key, old in before.items():
-            if old is None:
-                spark.conf.unset(key)
-            else:
-                spark.conf.set(key, old)

@@ -11,8 +11,9 @@ from pyspark.sql import functions as F
 
 from imax_spark.io.dialect import LINE_BREAK_STAND_INS
 from imax_spark.io.row_status import FAULTS, FIRST_FAULT, Status
-from imax_spark.io.staging import Staging, session_settings
+from imax_spark.io.staging import Staging
 from imax_spark.io.table import MultilineRows, Table
+from imax_spark.runtime.settings import session_settings
 
 _FEW_GROUPS = {"spark.sql.shuffle.partitions": "1"}
 

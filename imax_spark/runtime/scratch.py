@@ -8,7 +8,7 @@ import os
 import tempfile
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import reduce
 from typing import Any
 
@@ -19,12 +19,11 @@ from pyspark.sql.types import StructType
 
 from imax_spark.runtime.buckets import name_buckets, with_buckets
 from imax_spark.runtime.files import Files, escape_glob
+from imax_spark.runtime.settings import session_settings
 
 _ROWS_WORTH_A_CORE = 300_000  # under this, a shuffle costs more than a second core saves
 _ROWS_PER_PARTITION = 2_000_000
 _SQL_SETTINGS = {
-    # Adaptive execution makes each stage a job, and may drop a known partitioning.
-    "spark.sql.adaptive.enabled": "false",
     # Size estimates of iterated tables mean nothing; the passes say what to broadcast.
     "spark.sql.autoBroadcastJoinThreshold": "-1",
     "spark.sql.constraintPropagation.enabled": "false",
@@ -74,20 +73,10 @@ class Scratch:
             frame.coalesce(1) if self.partitions == 1 else frame.repartition(self.partitions, key)
         )
 
-    @contextmanager
-    def settings(self, extra: Mapping[str, str] | None = None) -> Iterator[None]:
+    def settings(self, extra: Mapping[str, str] | None = None) -> AbstractContextManager[None]:
         """Apply the SQL settings that the passes need, and put the session's own back after."""
-        conf = self.spark._jsparkSession.conf()
-        wanted = {**_SQL_SETTINGS, "spark.sql.shuffle.partitions": str(self.partitions)}
-        wanted.update(extra or {})
-        before = {key: conf.get(key, None) for key in wanted}
-        try:
-            for key, value in wanted.items():
-                conf.set(key, value)
-            yield
-        finally:
-            for key, value in before.items():
-                conf.unset(key) if value is None else conf.set(key, value)
+        partitions = {"spark.sql.shuffle.partitions": str(self.partitions)}
+        return session_settings(self.spark, {**_SQL_SETTINGS, **partitions, **(extra or {})})
 
     @contextmanager
     def scope(self) -> Iterator[Scratch]:

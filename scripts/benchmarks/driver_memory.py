@@ -27,7 +27,8 @@ def main() -> None:
     parser.add_argument("--millions", type=float, nargs="+", default=[1, 10], help="of edges")
     arguments = parser.parse_args()
     os.environ.setdefault("PYSPARK_PYTHON", sys.executable)  # the executors need this package
-    os.environ["PYTHONPATH"] = str(Path(__file__).resolve().parents[2])
+    paths = [str(Path(__file__).resolve().parents[2]), os.environ.get("PYTHONPATH", "")]
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, paths))
     header(
         "million edges",
         "seconds",

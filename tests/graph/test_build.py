@@ -8,6 +8,7 @@ from imax_spark import InputError, estimate_spread, read_graph, select_seeds
 from imax_spark.graph import ids
 from imax_spark.graph.generator import power_law_edges
 from imax_spark.graph.search import Fading, Search
+from imax_spark.io.ids import is_exact_long
 from imax_spark.runtime import scratch
 from tests.oracles import Plain, arrows, heuristic, random_rows
 
@@ -153,7 +154,7 @@ def test_text_is_its_own_key_only_if_it_spells_a_long_plainly(table):
     others = ["-0", "+1", "07", "1.0", "1e3", " 1", "1\n", "-", "a1", "\u0661", str(10**19)]
     others += [str(2**63), str(-(2**63) - 1)]
     rows = table([(text,) for text in own + others], "id")
-    kept = rows.where(ids.is_own_key("id", rows.schema["id"].dataType))
+    kept = rows.where(is_exact_long("id", rows.schema["id"].dataType))
     assert sorted(row.id for row in kept.collect()) == sorted(own)
 
 
