@@ -53,9 +53,9 @@ not_negative = number("a number of at least 0", lambda value: value >= 0)
 
 def one_of(*choices: str) -> Converter:
     def convert(value: Any) -> str:
-        if not isinstance(value, str) or value not in choices:
+        if not isinstance(value, str) or value.lower() not in choices:
             raise ValueError(f"one of {', '.join(choices)}")
-        return value
+        return value.lower()
 
     return convert
 

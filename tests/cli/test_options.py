@@ -86,3 +86,7 @@ def test_a_faulty_config_is_refused(tmp_path, capsys, content, message):
 def test_the_example_config_is_valid():
     config = Path(__file__).parents[2] / "conf" / "example.toml"
     assert parse_options("select", "", ["--config", str(config), "--edges", "e"]).k == 50
+
+
+def test_a_choice_may_be_written_in_capitals():
+    assert parse_options("select", "", ["--model", "LT"]).model == "lt"
