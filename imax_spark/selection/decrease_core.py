@@ -139,8 +139,11 @@ class _Hubs:
             if self.in_doubt:
                 return
             shortlist.take(position, picks)
-            if not picks.full:
-                self.lower(picks.vertices[-1:])
+            if picks.full:
+                return
+            if picks.vertices[-1] not in self._glances:
+                log.info("  searching from the hubs for seed %d", len(picks.vertices) + 1)
+            self.lower(picks.vertices[-1:])
 
     def lower(self, seeds: list[int]) -> None:
         for place, seed in enumerate(seeds):
