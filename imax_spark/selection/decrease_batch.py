@@ -15,6 +15,7 @@ class Drops:
 
     def __init__(self, shortlist: Shortlist, floor: float) -> None:
         self._shortlist, self._floor = shortlist, floor
+        self.watched: list[int] = shortlist.vertices.tolist()
         self.amounts = np.zeros((WIDTH, len(shortlist.vertices)))
         self._arrived = np.zeros(self.amounts.shape, bool)
 
@@ -50,7 +51,7 @@ class Batch:
         known = self.drops.known(open_searches)
         exact = np.ones(len(shortlist.vertices), bool)
         while (position := shortlist.winner(picks)) is not None:
-            is_exact = exact[position] and exact[shortlist.scores.argmax()]
+            is_exact = shortlist.wins_exactly(position, exact)
             if position not in self._search_at or not is_exact or len(searches) == most:
                 break
             self.best_scores.append(float(shortlist.scores.max()))

@@ -135,7 +135,7 @@ class _Hubs:
             shortlist.admit_rival(rival)
             if (position := shortlist.winner(picks)) is None:
                 return
-            self.in_doubt = not (self._exact[position] and self._exact[shortlist.scores.argmax()])
+            self.in_doubt = not shortlist.wins_exactly(position, self._exact)
             if self.in_doubt:
                 return
             shortlist.take(position, picks)
@@ -177,7 +177,6 @@ class _Hubs:
 
     def _glance(self, seeds: list[int]) -> None:
         """Search from `seeds` and the likely next ones while that is cheap, and look ahead once."""
-        watched = self._shortlist.vertices.tolist()
         likely = dict.fromkeys(seeds + self._shortlist.leaders(WIDTH))
         sources = [key for key in likely if key not in self._glances][:WIDTH]
         drops = Drops(self._shortlist, self._fading.floor)
@@ -185,8 +184,8 @@ class _Hubs:
             search = Search(scratch, self._edges, sources, self._fading)
             while search.live_mask and search.level < _GLANCE_LEVELS:
                 if search.frontier_rows >= WIDE_FRONTIER:
-                    drops.record(search.peek(watched))
+                    drops.record(search.peek(drops.watched))
                     break
-                drops.record(search.advance(watched))
+                drops.record(search.advance(drops.watched))
         found = zip(drops.amounts, drops.known(search.live_mask), strict=True)
         self._glances.update(zip(sources, found, strict=False))

@@ -22,7 +22,7 @@ from imax_spark.runtime.progress import described, log
 from imax_spark.selection.decrease_batch import Batch
 from imax_spark.selection.picks import Picks, tie_floor
 from imax_spark.selection.problem import Problem
-from imax_spark.selection.shortlist import Shortlist, eligible, fetch
+from imax_spark.selection.shortlist import eligible, fetch
 from imax_spark.selection.strengths import FrameStrengths
 
 _LOG_EVERY = 25
@@ -63,53 +63,45 @@ class Priorities:
             if shortlist.winner(picks) is None:
                 return
             before = len(picks.vertices)
-            if guess:
-                picks = self._guess_batch(shortlist.with_ceiling(rival), picks)
-            else:
-                picks = self._pick_batch(shortlist, picks)
+            batch = Batch(
+                shortlist.with_ceiling(rival) if guess else shortlist, picks, self._fading.floor
+            )
+            with self._problem.scratch.scope() as scratch:
+                search = Search(scratch, self._strengths.edges, batch.leaders, self._fading)
+                picks, searches = (
+                    self._guess(batch, search, picks) if guess else self._settle(batch, search)
+                )
+                if not picks.full:
+                    self._lower(search, searches)
             self._thin_batches += len(picks.vertices) - before <= _THIN_BATCH
             yield picks
 
-    def _pick_batch(self, shortlist: Shortlist, picks: Picks) -> Picks:
-        batch = Batch(shortlist, picks, self._fading.floor)
-        watched = shortlist.vertices.tolist()
-        with self._problem.scratch.scope() as scratch:
-            search = Search(scratch, self._strengths.edges, batch.leaders, self._fading)
-            while True:
-                picks, searches = batch.replay(self._open_searches(search))
-                search.abandon_all_but(searches + batch.contenders)
-                if picks.full or not self._open_searches(search):
-                    break
-                if search.frontier_rows >= WIDE_FRONTIER:
-                    batch.drops.record(search.peek(watched))
-                    picks, searches = batch.replay(self._open_searches(search, ahead=1))
-                    if picks.full:
-                        break
-                batch.drops.record(search.advance(watched))
-                if search.level % _LOG_EVERY == 0:
-                    log.info("  searching: level %d", search.level)
-            if not picks.full:
-                self._lower(search, searches)
-        return picks
+    def _settle(self, batch: Batch, search: Search) -> tuple[Picks, list[int]]:
+        """Search only as deep as the picks need, and return them with their searches."""
+        while True:
+            picks, searches = batch.replay(self._open_searches(search))
+            search.abandon_all_but(searches + batch.contenders)
+            if picks.full or not self._open_searches(search):
+                return picks, searches
+            if search.frontier_rows >= WIDE_FRONTIER:
+                batch.drops.record(search.peek(batch.drops.watched))
+                picks, searches = batch.replay(self._open_searches(search, ahead=1))
+                if picks.full:
+                    return picks, searches
+            batch.drops.record(search.advance(batch.drops.watched))
+            if search.level % _LOG_EVERY == 0:
+                log.info("  searching: level %d", search.level)
 
-    def _guess_batch(self, shortlist: Shortlist, picks: Picks) -> Picks:
+    def _guess(self, batch: Batch, search: Search, earlier: Picks) -> tuple[Picks, list[int]]:
         """Pick as if there were no outsiders, and keep the picks that none of them upsets."""
-        batch = Batch(shortlist, picks, self._fading.floor)
-        watched = shortlist.vertices.tolist()
-        with self._problem.scratch.scope() as scratch:
-            search = Search(scratch, self._strengths.edges, batch.leaders, self._fading)
-            while self._open_searches(search):
-                batch.drops.record(search.advance(watched))
-            searches = batch.replay(0)[1]
-            outsiders = eligible(
-                self._problem, picks, self.scored.where(f"NOT {among('id', watched)}")
-            )
-            with described(scratch.spark, f"check {len(searches)} picks"):
-                upheld = _first_upset(outsiders, self._drops(search, searches), batch, searches)
-            picks, searches = batch.replay(0, most=max(upheld, 1))  # the first is always certain
-            if not picks.full:
-                self._lower(search, searches)
-        return picks
+        while self._open_searches(search):
+            batch.drops.record(search.advance(batch.drops.watched))
+        searches = batch.replay(0)[1]
+        outsiders = self.scored.where(f"NOT {among('id', batch.drops.watched)}")
+        outsiders = eligible(self._problem, earlier, outsiders)
+        with described(self._problem.scratch.spark, f"check {len(searches)} picks"):
+            upheld = _first_upset(outsiders, self._drops(search, searches), batch, searches)
+        return batch.replay(0, most=max(upheld, 1))  # the first is always certain
 
     def _open_searches(self, search: Search, ahead: int = 0) -> int:
         """Return the mask of the searches that may go beyond `ahead` more levels."""

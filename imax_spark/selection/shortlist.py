@@ -72,6 +72,10 @@ class Shortlist:
         )
         return position if self.ceiling < tie_floor(best) or wins_ties else None
 
+    def wins_exactly(self, position: int, exact: np.ndarray) -> bool:
+        """Whether this win stands where the scores not marked `exact` are only upper bounds."""
+        return bool(exact[position] and exact[self.scores.argmax()])
+
     def take(self, position: int, picks: Picks) -> None:
         self.scores[position] = -np.inf
         picks.add(
