@@ -15,7 +15,7 @@ from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.session import check_session
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
-from imax_spark.log import keeping_warnings
+from imax_spark.log import allowing, keeping_warnings
 from imax_spark.options import (
     COMPARE,
     ESTIMATE,
@@ -39,7 +39,7 @@ from imax_spark.pipeline.workspace import Workspace
 
 Outcome = TypeVar("Outcome")
 
-_READING = {"work_dir", *(name for name, spec in SPECS.items() if spec.group == "graph")}
+_READING = {"work_dir", "allow", *(name for name, spec in SPECS.items() if spec.group == "graph")}
 _ASK_FOR_AN_ESTIMATE = {
     "trials", "time_limit", "cascades", "group", "output", "output_table", "reach_output",
 }  # fmt: skip
@@ -73,7 +73,8 @@ def read_graph(spark: SparkSession, edges: Any = None, **options: Any) -> Graph:
         raise InputError("Name the graph with one of edges= and table=.")
     check_session(spark)
     refuse(path_problems(spark, Options(**given), SELECT))
-    return _load(spark, Options(**given), SELECT)
+    with allowing(given.get("allow")):
+        return _load(spark, Options(**given), SELECT)
 
 
 def select_seeds(
@@ -184,7 +185,7 @@ def _run(
         raise InputError("dry_run= is for the jobs: a function must return a result. Leave it out.")
     refuse(option_problems(options, job))
     spark = _session_of(source, options)
-    with keeping_warnings():
+    with keeping_warnings(), allowing(options.allow):
         meter = Meter(spark)
         with meter.step("load"):
             refuse(path_problems(spark, options, job))

@@ -97,6 +97,28 @@ def text(value: Any) -> str:
     return os.fspath(value)
 
 
+def encodings(*inputs: str) -> Converter:
+    """From NAME, INPUT=NAME, a list of those, or a dict. A bare name is for the first input."""
+
+    def convert(value: Any) -> dict[str, str]:
+        if isinstance(value, dict):
+            value = [f"{source}={name}" for source, name in value.items()]
+        found: dict[str, str] = {}
+        for entry in value if isinstance(value, list | tuple) else [value]:
+            source, _, name = text(entry).rpartition("=")
+            source = source.removeprefix("--") or inputs[0]
+            if source not in inputs or source in found:
+                raise ValueError(f"NAME or INPUT=NAME, once for each of {', '.join(inputs)}")
+            try:
+                b"a".decode(name, "replace")  # also refuses codecs that are not for text
+            except (LookupError, ValueError):
+                raise ValueError("a known encoding, such as utf-16 or windows-1252") from None
+            found[source] = name
+        return found
+
+    return convert
+
+
 def column(value: Any) -> str | int:
     if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
         raise ValueError("a column's name, or its position from 1")

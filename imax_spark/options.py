@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 from imax_spark import option_values as values
 from imax_spark.errors import InputError, flag
+from imax_spark.log import STOPS
 from imax_spark.read.people.problems import in_one_message
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.redaction import remember_secrets
@@ -91,7 +92,9 @@ class Options:
     header: bool | None = _option(
         "graph", values.yes_or_no, "yes|no", "whether the first row is no edge (detected)")
     delimiter: str | None = _option("graph", values.text, "CHAR", "between fields (detected)")
-    encoding: str | None = _option("graph", values.text, "NAME", "of text files (detected)")
+    encoding: dict[str, str] | None = _option(
+        "graph", values.encodings("edges", *SIDE_INPUTS, "seeds"), "[INPUT=]NAME",
+        "of the edges, or of another input as in exclude=cp1250; repeatable (UTF-8)")
     duplicates: str | None = _choice("graph", "keep|merge", "parallel edges (keep)")
     count: str | int | None = _column("graph", "a row stands for this many")
     probability: str | int | None = _column(
@@ -190,12 +193,18 @@ class Options:
         "run", values.byte_size, "SIZE", "for the driver's arrays, beside the JVM (what is free)",
         _SPREADING)
     output: str | None = _option("run", values.text, "DIR", "write the result here")
+    show: tuple[str, ...] | None = _option(
+        "run", values.several(values.text), "COLS", "more columns of --vertices for report.html",
+        _ONE_LIST)
     overwrite: bool | None = _switch("run", "replace an earlier result")
     output_table: str | None = _option(
         "run", values.text, "NAME", "append the seeds to this catalog table", _ONE_LIST)
     work_dir: str | None = _option(
         "run", values.text, "DIR",
         "shared scratch space, from which a killed run resumes; table:SCHEMA keeps it in tables")
+    allow: tuple[str, ...] | None = _option(
+        "run", values.several(values.one_of(*STOPS)), "CODE,CODE",
+        "go on in spite of a stop with this code")
     dry_run: bool | None = _switch("run", "check everything, say what would run, and write nothing")
     # fmt: on
 
@@ -217,15 +226,9 @@ class Options:
         value = getattr(self, name)
         return value is not None and value is not False
 
-    @property
-    def names_other_files(self) -> bool:
-        """Whether --encoding has more to apply to than the edges."""
-        paths = (isinstance(getattr(self, name), str) for name in SIDE_INPUTS)
-        return any(paths) or isinstance(self.seeds, str | dict) or _are_named_files(self.seeds)
-
     def only_for_reading_edges(self) -> list[str]:
         """Return the given options that mean nothing once the graph is loaded."""
-        shared = {"edges", *["encoding"] * self.names_other_files}
+        shared = {"edges", *["encoding"] * ("edges" not in (self.encoding or ()))}
         if self.vertices is not None or self.actions is not None:
             shared |= {"bad_rows", "max_bad_share"}
         return [n for n in self.given() if SPECS[n].group == "graph" and n not in shared]
@@ -240,7 +243,7 @@ class Options:
         return kind(**{name: given[name] for name in names})
 
     def for_reading(self) -> ReadOptions:
-        return replace(self.part(ReadOptions), encoding_is_shared=self.names_other_files)
+        return replace(self.part(ReadOptions), encoding=(self.encoding or {}).get("edges"))
 
 
 SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fields(Options)}
@@ -277,10 +280,6 @@ def refuse(problems: Iterable[str]) -> None:
     if distinct := list(dict.fromkeys(problems)):
         indent = "\n  " if distinct[1:] else "\n"  # for a problem that is a list itself
         raise InputError(in_one_message([text.replace("\n", indent) for text in distinct]))
-
-
-def _are_named_files(seeds: Any) -> bool:
-    return isinstance(seeds, list) and any(isinstance(s, str) and "=" in s for s in seeds)
 
 
 def _remember_secrets(given: Mapping[str, Any]) -> None:

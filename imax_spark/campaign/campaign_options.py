@@ -27,9 +27,13 @@ class CampaignOptions:
     beyond_seeds: bool = False
     target: float | None = None
     group_target: float | None = None
-    encoding: str | None = None
+    encoding: dict[str, str] | None = None  # by input
     bad_rows: str = "fail"
     max_bad_share: float | None = None
+
+    def encoding_of(self, option: str) -> str | None:
+        """Return what --encoding says of the file that `option` names, such as "--seeds ours"."""
+        return (self.encoding or {}).get(option.split()[0].removeprefix("--"))
 
     def limits_on_seeds(self) -> list[str]:
         """Return the given options that keep people from being seeds, but not from counting."""

@@ -45,7 +45,10 @@ def _warn_of_lookalikes(names: list[str]) -> None:
     for name in names:
         first = first_like.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
-            warn(f"--group takes {first!r} and {name!r} for two groups. If not, spell them alike.")
+            warn(
+                "twins",
+                f"--group takes {first!r} and {name!r} for two groups. If not, spell them alike.",
+            )
 
 
 def count_groups(roles: DataFrame, names: list[str | None], worth: Column) -> list[Group]:

@@ -61,7 +61,7 @@ def report_strangers(graph: Graph, matched: DataFrame, option: str) -> list[str]
             f"graph has {_examples(graph.spellings())}. Spell them as the edges do."
         )
     note = f"{option}: {total - known:,} of {total:,} ids are not in the graph, such as {strangers}"
-    warn(note)
+    warn("strangers", note)
     return [note]
 
 
@@ -90,7 +90,7 @@ def keys_in_order(graph: Graph, scratch: Scratch, listed: IdList) -> list[int]:
         )
     keys = list(dict.fromkeys(key for _, _, key in rows))
     if len(keys) < len(rows):
-        warn(f"{listed.name}: {len(rows) - len(keys)} ids are repeats, and count once")
+        warn("repeats", f"{listed.name}: {len(rows) - len(keys)} ids are repeats, and count once")
     return keys
 
 

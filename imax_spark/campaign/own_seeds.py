@@ -39,13 +39,19 @@ def read_old_seeds(campaign: Campaign, source: Any, name: str) -> list[int]:
         label = campaign.graph.labels_of(some[:1])[0]
         others = f" (as are {len(some) - 1:,} more)" if some[1:] else ""
         outcome = "without them" if reason == _FINISHED else "as it stands, but could not be used"
-        warn(f"In the list {name}, {label!r} {reason}{others}. The list is scored {outcome}.")
+        warn(
+            "list_breaks_rules",
+            f"In the list {name}, {label!r} {reason}{others}. The list is scored {outcome}.",
+        )
     finished = set(barred.get(_FINISHED, ()))
     keys = [key for key in keys if key not in finished]
     if not keys:
         raise InputError(f"Everyone in the list {name} {_FINISHED}. Leave that list out.")
     if overspent := _overspent(campaign, keys):
-        warn(f"The seeds of the list {name} {overspent}. The list is scored as it stands.")
+        warn(
+            "list_breaks_rules",
+            f"The seeds of the list {name} {overspent}. The list is scored as it stands.",
+        )
     return keys
 
 

@@ -99,7 +99,10 @@ def report_empty(name: str, listed: IdList, source: Any) -> None:
     if name == "candidates":
         raise InputError(f"{listed.name} holds no ids, so nobody may be a seed. Export it again.")
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
-        warn(f"{listed.name} holds no ids, so {_WHEN_EMPTY[name]}. Did its export fail?")
+        warn(
+            "empty_list",
+            f"{listed.name} holds no ids, so {_WHEN_EMPTY[name]}. Did its export fail?",
+        )
 
 
 def with_defaults(rows: DataFrame, options: CampaignOptions) -> DataFrame:
@@ -115,14 +118,16 @@ def with_defaults(rows: DataFrame, options: CampaignOptions) -> DataFrame:
 def _read_list(scratch: Scratch, source: Any, option: str, options: CampaignOptions) -> IdList:
     staging = Staging(scratch.spark, scratch.temporary_path())
     id_name = [*names_among(options.id), "id"][0]
-    return read_ids(staging, source, option, id_name, options.encoding)
+    return read_ids(staging, source, option, id_name, options.encoding_of(option))
 
 
 def _read_table(scratch: Scratch, options: CampaignOptions) -> VertexTable:
     given = {part: getattr(options, part) for part in ("id", "value", "cost", "group")}
     columns = {"id": "id"} | {part: column for part, column in given.items() if column is not None}
     reading = ReadOptions(
-        encoding=options.encoding, bad_rows=options.bad_rows, max_bad_share=options.max_bad_share
+        encoding=options.encoding_of("--vertices"),
+        bad_rows=options.bad_rows,
+        max_bad_share=options.max_bad_share,
     )
     staging = Staging(scratch.spark, scratch.temporary_path())
     return read_vertex_table(staging, options.vertices, columns, reading)

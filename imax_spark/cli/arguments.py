@@ -38,8 +38,10 @@ def parse_options(job: str, description: str, argv: Sequence[str] | None) -> Opt
 
     flags = {}
     for name, given in vars(arguments).items():
-        if given and name == "seeds" and job == COMPARE:
+        if given and (name == "encoding" or (name == "seeds" and job == COMPARE)):
             flags[name] = given
+        elif given and name == "allow":
+            flags[name] = ",".join(given)
         elif given and len(given) > 1:  # the last would win, and an --exclude list be lost
             raise InputError(f"{flag(name)} is given {len(given)} times. Give it once.")
         elif given:
@@ -52,6 +54,8 @@ def parse_options(job: str, description: str, argv: Sequence[str] | None) -> Opt
             name: value for name, value in settings.items() if name not in ("edges", "table")
         }
 
+    if "encoding" in settings and "encoding" in flags:  # each input's flag wins by itself
+        flags["encoding"] = settings["encoding"] | flags["encoding"]
     options = Options(**{**settings, **flags})
     _check_graph_is_named(options, job, config is not None)
     if not options.dry_run:  # which lists these together with the faults of the inputs
@@ -83,7 +87,7 @@ def _parser(job: str, description: str) -> _Parser:
 
 def _read_config(path: str, job: str) -> dict[str, Any]:
     try:
-        entries = tomllib.loads(decode_text(Path(path).read_bytes(), path))
+        entries = tomllib.loads(decode_text(Path(path).read_bytes(), path, option="--config"))
     except OSError as error:
         raise InputError(
             f"Cannot read --config {path!r}: {error.strerror}. Name a local file."

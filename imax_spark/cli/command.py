@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from imax_spark.cli.arguments import parse_options
 from imax_spark.cli.console import exit_status
+from imax_spark.log import allowing
 
 if TYPE_CHECKING:
     from imax_spark.pipeline.outputs import Outputs
@@ -26,9 +27,10 @@ def run_command(
         options = parse_options(job, description, argv)
         from imax_spark.cli.job import rehearse, running
 
-        if options.dry_run:
-            return rehearse(job, options)
-        with running(job, options) as (run, outputs):
-            return work(run, outputs)
+        with allowing(options.allow):
+            if options.dry_run:
+                return rehearse(job, options)
+            with running(job, options) as (run, outputs):
+                return work(run, outputs)
 
     return exit_status(command)

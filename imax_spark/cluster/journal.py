@@ -45,8 +45,9 @@ class Journal:
     def discard(self, step: str, damage: str) -> None:
         """Forget a step whose files are damaged, and say so."""
         warn(
+            "scratch_damaged",
             f"The scratch files of an earlier run in {self.folder} are damaged: {damage}. "
-            f"The step '{step}' is done again."
+            f"The step '{step}' is done again.",
         )
         self.forget(step)
 

@@ -19,6 +19,7 @@ _NEEDS = {
     "default_value": "value",
     "default_cost": "cost",
     "group_target": "group",
+    "show": "vertices",
 }
 _REQUIRED = {
     ESTIMATE: ("seeds", "There are no seeds to score. Name them with --seeds FILE."),
@@ -52,6 +53,9 @@ def _missing(options: Options, job: str) -> Iterator[str]:
     for name, needed in _NEEDS.items():
         if name in given and needed not in given:
             yield f"{flag(name)} needs {flag(needed)}. Add that, or leave it out."
+    for name in options.encoding or ():
+        if name != "edges" and name not in given:
+            yield f"--encoding {name}= needs {flag(name)}. Add that, or leave it out."
     # A list has no other columns to count from, so there --id must be a name.
     names_a_list_column = given.keys() & {*ID_LISTS, "seeds"} and not str(options.id).isdigit()
     if "id" in given and "vertices" not in given and not names_a_list_column:

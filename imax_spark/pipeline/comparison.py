@@ -116,7 +116,7 @@ def _attempt(run: Run, model: Model, name: str, engine: str) -> _Entry:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else repr(error)[:300]
         entry = _Entry(name, engine, status="failed", message=cause)
-    warn(f"{name} {entry.status}: {entry.message}")
+    warn("contender_failed", f"{name} {entry.status}: {entry.message}")
     return entry
 
 

@@ -46,8 +46,9 @@ def facts_of(cascades: Cascades, tally: Tally, converged: bool) -> dict[str, Any
     if own > beyond and not campaign.beyond_seeds:
         what = "the seeds' own value" if campaign.has_values else "the seeds themselves"
         warn(
+            "own_share",
             f"{own / mean:.0%} of the spread is {what}. --beyond-seeds counts only the people "
-            "whom they bring in, and picks for that."
+            "whom they bring in, and picks for that.",
         )
     errors = tally.groups.stderrs(0)
     groups = [

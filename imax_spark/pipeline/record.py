@@ -14,7 +14,7 @@ from typing import Any
 
 from imax_spark import __version__
 from imax_spark.diffusion.model import Model
-from imax_spark.log import keeping_warnings
+from imax_spark.log import Caveat, keeping_warnings
 from imax_spark.options import SPECS
 from imax_spark.pipeline.run import Run
 from imax_spark.redaction import without_secrets
@@ -30,15 +30,18 @@ def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dic
     given = run.options.given()
     parameters = {name: _plain(given.get(name)) for name, spec in SPECS.items() if job in spec.jobs}
     del parameters["undirected"]
+    if encodings := run.options.encoding:  # as the flags spell them
+        spelled = [f"{source}={name}".removeprefix("edges=") for source, name in encodings.items()]
+        parameters["encoding"] = spelled if spelled[1:] else spelled[0]
     if "model" in parameters:
         assumed = model.p is not None and "p" not in given
         parameters.update(model=model.name, p=model.p, p_assumed=assumed)
     if "random_seed" in parameters:
         parameters["random_seed"] = run.options.seed
     with keeping_warnings() as kept:  # the load's too, which may have been in an earlier call
-        doubts = run.graph.facts.get("fit", {}).get("doubts", {}).values()
-        texts = [*run.loaded.report.warnings, *kept, *doubts]
-        warnings = dict.fromkeys(map(without_secrets, texts))
+        doubts = run.graph.facts.get("fit", {}).get("doubts", {}).items()
+        caveats = [*run.loaded.report.warnings, *kept, *(Caveat(*doubt) for doubt in doubts)]
+        warnings = {without_secrets(text): getattr(text, "code", "input") for text in caveats}
     graph = run.loaded.report.as_json()
     graph["report"] = [*graph["report"], *(("note", note) for note in run.campaign.notes)]
     return {
@@ -53,6 +56,7 @@ def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dic
         "spark_jobs": dict(run.meter.spark_jobs),
         "resumed": run.resumed,
         "warnings": list(warnings),
+        "warning_codes": list(warnings.values()),
         "versions": {**_versions(), "spark": run.scratch.spark.version},
     }
 

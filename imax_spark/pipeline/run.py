@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from imax_spark.campaign.build import build_campaign
 from imax_spark.campaign.campaign import Campaign
@@ -41,8 +41,6 @@ class Run:
         resumable: bool = False,
         resumed: bool = False,
     ) -> Iterator[Run]:
-        # Lists are decoded as their graph was, even if it was loaded earlier.
-        options = replace(options, encoding=options.encoding or graph.facts.get("encoding"))
         with graph.scratch.settings(), graph.scratch.scope() as scratch, ExitStack() as stack:
             loaded = graph
             if options.actions is not None and job != FIT:

@@ -66,8 +66,9 @@ def score(
     cascades, (tally, converged) = _estimate(run, model, place, lists, limit, judged=1)
     if not converged and run.options.trials is None:
         warn(
+            "not_converged",
             f"The estimate has not settled within {PRECISION:.1%} after {tally.trials:,} "
-            "trials. More --trials, or more time, give a surer one."
+            "trials. More --trials, or more time, give a surer one.",
         )
     table = seed_table(run.campaign, keys, tally.moments)
     facts = {**outcomes.facts_of(cascades, tally, converged), **proof}
@@ -108,7 +109,10 @@ def _estimate(
             raise InputError(
                 f"{cause}. Raise --memory-limit, or use --cascades dataframe."
             ) from None
-        warn(f"{cause}, so cascades run as DataFrame passes, which is slow (see --memory-limit).")
+        warn(
+            "slow_cascades",
+            f"{cause}, so cascades run as DataFrame passes, which is slow (see --memory-limit).",
+        )
         return _estimate(run, model, "dataframe", lists, seconds, judged)
 
 
@@ -117,7 +121,7 @@ def _without_trials(
 ) -> Score:
     figure = None if keys else 0.0
     if not keys:
-        warn("No seed was picked, since nobody who may be one brings anyone else in.")
+        warn("no_seeds", "No seed was picked, since nobody who may be one brings anyone else in.")
     spread = {"mean": figure, "stderr": figure, "trials": 0, "converged": not keys}
     return Score(seed_table(run.campaign, keys, None), {"spread": spread, **proof}, certificate)
 
@@ -158,7 +162,10 @@ def _with_dropouts(
     try:
         found = dropouts(_sampling_problem(run, model, len(keys), "this"), keys, spread)
     except (TooManySamples, InputError):
-        warn("There is no room to work out each seed's loss and substitute (see --memory-limit).")
+        warn(
+            "no_substitutes",
+            "There is no room to work out each seed's loss and substitute (see --memory-limit).",
+        )
         return table
     return outcomes.with_dropouts(table, found, run.graph)
 
@@ -190,8 +197,9 @@ def _lift(run: Run, moments: Moments, rival: list[int]) -> tuple[dict[str, Any],
         has_the_best or run.options.has_target
     ):
         warn(
+            "behind_baseline",
             f"These seeds reach {theirs + lift[-1]:,.1f}, less than the {theirs:,.1f} of those "
-            f"that {BASELINE} picks. --algorithm best finds better seeds than either."
+            f"that {BASELINE} picks. --algorithm best finds better seeds than either.",
         )
     return final, curve
 

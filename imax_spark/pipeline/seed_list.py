@@ -30,8 +30,9 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
     is_heuristic = ALGORITHMS[algorithm].is_heuristic
     if is_heuristic and options.budget is not None:
         warn(
+            "costs_unweighed",
             f"{algorithm} does not weigh what a seed costs: it only skips those that the budget "
-            "cannot pay for. --algorithm best usually reaches many more for the same money."
+            "cannot pay for. --algorithm best usually reaches many more for the same money.",
         )
     if outputs.table:
         outputs.table.create(run.graph.label_type)

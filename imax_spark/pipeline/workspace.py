@@ -55,7 +55,10 @@ class Workspace:
         try:
             self._held.close()
         except FILE_FAULTS as error:  # the result stands, and a later run clears what is left
-            warn(f"Scratch data is left in {self.scratch.folder}: {describe_fault(error)}.")
+            warn(
+                "scratch_left",
+                f"Scratch data is left in {self.scratch.folder}: {describe_fault(error)}.",
+            )
 
     def _take_folder(
         self, spark: SparkSession, options: Options, job: str | None, held: ExitStack

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,9 +13,7 @@ from pyspark.sql.types import AtomicType, NullType, StringType
 
 from imax_spark.errors import InputError
 from imax_spark.log import warn
-from imax_spark.read.locations import locate
 from imax_spark.read.people.problems import BadRows, in_one_message, problems_of
-from imax_spark.read.people.side_files import is_path, side_encoding
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_table
 from imax_spark.read.staging import NeedsScratch, Staging
@@ -46,7 +43,7 @@ class LogOptions:
     time: str | int | None = None
     window: float | None = None  # seconds
     date_order: str | None = None
-    encoding: str | None = None
+    encoding: dict[str, str] | None = None  # by input
     bad_rows: str = "fail"
     max_bad_share: float | None = None
 
@@ -87,17 +84,13 @@ def check_actions(spark: SparkSession, options: LogOptions) -> None:
 
 
 def _open(staging: Staging, options: LogOptions, use: Callable[[Table], Result]) -> Result:
-    encoding = None
-    if options.encoding and is_path(options.actions):
-        location = locate(staging.files, os.fspath(options.actions), OPTION)
-        encoding = side_encoding(staging.files, location, options.encoding, location.name)
     wanted = names_among(*options.columns().values())
     return read_table(
         staging,
         options.actions,
         OPTION,
         use,
-        encoding=encoding,
+        encoding=(options.encoding or {}).get("actions"),
         wanted=wanted,
         sheet_titles="actions?|log|events?",
     )
@@ -108,8 +101,9 @@ def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
         raise _empty(table)
     if table.names == [""] * 3 and not any(getattr(options, part) for part in _PARTS):
         warn(
+            "log_columns",
             f"{table.name} has no header, so its columns were read as user, item and time. "
-            "If they stand otherwise, give their positions with --user, --item and --time."
+            "If they stand otherwise, give their positions with --user, --item and --time.",
         )
         return {part: index for index, part in enumerate(_PARTS)}
     columns = options.columns().items()
@@ -168,7 +162,7 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     if not good:
         raise _empty(table)
     for warning in table.warnings:
-        warn(warning)
+        warn("input", warning)
 
     rows = rows.where(~F.col("no_time"))
     reading = times.choose_reading(rows, table.name, options.date_order, bool(options.window))

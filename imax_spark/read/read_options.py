@@ -53,7 +53,6 @@ class ReadOptions:
     probability: str | int | None = None
     bad_rows: str = "fail"
     max_bad_share: float | None = None
-    encoding_is_shared: bool = False  # --encoding also serves a list or a vertex table
 
     def check(self) -> None:
         """Raise an InputError for faults that show without Spark."""
@@ -103,8 +102,7 @@ class ReadOptions:
             "format": is_file,
             "header": format in (*DELIMITED_FORMATS, "xlsx"),
             "delimiter": format in DELIMITED_FORMATS,
-            "encoding": self.encoding_is_shared
-            or format in (*DELIMITED_FORMATS, *GRAPH_FORMATS, "jsonl"),
+            "encoding": format in (*DELIMITED_FORMATS, *GRAPH_FORMATS, "jsonl"),
             "src": has_columns,
             "dst": has_columns,
         }

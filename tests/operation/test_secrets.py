@@ -90,7 +90,7 @@ def test_no_way_out_of_a_job_shows_a_secret(capsys, fault):
 
     def job():
         log.info("Reading %s", uri)
-        warn(f"{uri} is odd")
+        warn("odd", f"{uri} is odd")
         if fault:
             raise fault(f"{uri} failed") from OSError(uri)
         return f"Read {uri}"

@@ -73,7 +73,7 @@ def _show_prepared(spark: SparkSession, options: Options, manifest: Manifest) ->
 def _show(lines: Iterable[tuple[str, str]], warnings: Iterable[str]) -> None:
     log.info("Would read\n%s", _aligned(lines))
     for warning in warnings:
-        warn(warning)
+        warn("input", warning)
 
 
 def _aligned(lines: Iterable[tuple[str, str]]) -> str:

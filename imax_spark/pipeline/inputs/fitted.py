@@ -44,8 +44,8 @@ def fitted_pairs(
             with scratch.settings():
                 actions, strangers = _in_keys(graph, scratch, log, options.seed)
                 pairs, findings = fit_chances(graph, scratch, actions, window)
-        for doubt in findings.doubts().values():
-            warn(doubt)
+        for code, doubt in findings.doubts().items():
+            warn(code, doubt)
         source = {
             "source": without_secrets(log.name),
             "rows_read": log.row_count + log.bad_rows,
@@ -93,8 +93,9 @@ def _in_keys(
         )
     if users:
         warn(
+            "strangers",
             f"{OPTION}: {rows:,} of {log.row_count:,} rows were left out, since their users "
-            f"({users:,}, such as {_examples(strangers)}) are not in the graph."
+            f"({users:,}, such as {_examples(strangers)}) are not in the graph.",
         )
     counts = {"users_outside_graph": users, "rows_outside_graph": rows or 0}
     return matched.where("user IS NOT NULL").drop("text"), counts

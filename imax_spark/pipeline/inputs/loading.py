@@ -48,7 +48,7 @@ def load_graph(workspace: Workspace, options: Options, job: str) -> tuple[Graph,
     graph.on_close, graph.on_save = workspace.close, partial(save_graph, graph)
     log.info("%s\n%s", "Resumed with the graph" if resumed else "Loaded", graph.report)
     for warning in graph.report.warnings:
-        warn(warning)
+        warn("input", warning)
     return graph, resumed
 
 
@@ -67,7 +67,6 @@ def _read(scratch: Scratch, options: Options) -> Graph:
         edges = read_edges(staging.spark, options.edges, options.for_reading(), staging.path("in"))
         edges = replace(edges, name=_EXAMPLE) if is_example else edges
         graph = build_graph(edges, scratch, options.mirrored, options.duplicates == "merge")
-    graph.facts["encoding"] = options.encoding
     return graph
 
 

@@ -17,16 +17,15 @@ from pyspark.sql.types import StringType
 
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError
-from imax_spark.log import warn
 from imax_spark.read.formats.detect import COLUMNAR_FORMATS, GRAPH_FORMATS, detect_format
 from imax_spark.read.formats.json_files import sample_records
 from imax_spark.read.formats.streams import read_whole
-from imax_spark.read.formats.text.encoding import decode_text, has_windows_1252
+from imax_spark.read.formats.text.encoding import decode_text
 from imax_spark.read.formats.typed_tables import read_catalog_table, read_columnar
 from imax_spark.read.formats.workbooks import read_sheet
 from imax_spark.read.locations import locate
 from imax_spark.read.people.id_text import either_name, id_columns, in_rank_order, parse_ids
-from imax_spark.read.people.side_files import is_path, is_table_name, side_encoding
+from imax_spark.read.people.side_files import is_path, is_table_name
 from imax_spark.read.read_options import TABLE_PREFIX
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
@@ -73,11 +72,11 @@ def read_ids(
             return _typed_ids(staging, frame, name, id_name, _FILE_ORDER)
         if format in GRAPH_FORMATS:
             raise InputError(f"{name} is a {format} graph. Give one id a line, or a table of ids.")
-        encoding, ids = side_encoding(staging.files, location, encoding, name), []
+        ids = []
         for entry in location.files:
             content = read_whole(staging.files, entry, "Save the ids as Parquet.")
             label = name if len(location.files) == 1 else f"{name} ({entry.name})"
-            ids += _file_ids(content, format, label, id_name, encoding)
+            ids += _file_ids(content, format, label, id_name, encoding, option)
         return _as_list(staging, ids, name)
 
 
@@ -99,7 +98,7 @@ def _seeds_of_result(files: Files, path: str, option: str) -> str:
 
 
 def _file_ids(
-    content: bytes, format: str, name: str, id_name: str, encoding: str | None
+    content: bytes, format: str, name: str, id_name: str, encoding: str | None, option: str
 ) -> list[str]:
     if format == "xlsx":
         sheet = read_sheet(content, name, "")
@@ -109,9 +108,7 @@ def _file_ids(
                 "Keep only the one with the ids, or save it as CSV."
             )
         return parse_ids(sheet.csv, name, id_name, ",")
-    if encoding is None and has_windows_1252(content, name):
-        warn(f"{name} is not UTF-8, and was read as Windows-1252. If it is not, give --encoding.")
-    text = decode_text(content, name, encoding, keep_line_ends=format != "jsonl")
+    text = decode_text(content, name, encoding, option, keep_line_ends=format != "jsonl")
     return _json_ids(text, name, id_name) if format == "jsonl" else parse_ids(text, name, id_name)
 
 

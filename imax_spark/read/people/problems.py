@@ -31,7 +31,7 @@ def problems_of(
     may_skip, share = all(kind.may_be_skipped for kind in kinds), unread / total
     if may_skip and options.bad_rows == "skip" and share <= limit:
         reasons = "; ".join(f"{k.reason}: {k.count:,}, such as {k.example}" for k in kinds)
-        warn(f"{name}: skipped {some_rows(unread, 'bad ')} of {total:,} ({reasons}).")
+        warn("bad_rows", f"{name}: skipped {some_rows(unread, 'bad ')} of {total:,} ({reasons}).")
         return []
     problems = [
         f"{name} has {some_rows(kind.count, 'bad ')} ({kind.reason}), such as {kind.example}. "

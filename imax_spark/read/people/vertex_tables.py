@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,10 +13,8 @@ from pyspark.sql.types import StringType
 
 from imax_spark.errors import InputError
 from imax_spark.log import warn
-from imax_spark.read.locations import locate
 from imax_spark.read.people.amounts import AmountColumn, judge_shapes, survey_shapes
 from imax_spark.read.people.problems import BadRows, in_one_message, problems_of, some_rows
-from imax_spark.read.people.side_files import is_path, side_encoding
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_table
 from imax_spark.read.staging import Staging
@@ -57,10 +54,6 @@ def read_vertex_table(
     """
     for part, column in columns.items():
         check_column(column, f"--{part}")
-    encoding = None
-    if options.encoding and is_path(source):
-        location = locate(staging.files, os.fspath(source), OPTION)
-        encoding = side_encoding(staging.files, location, options.encoding, location.name)
     if isinstance(source, pd.DataFrame) and source.index.name not in (None, *source.columns):
         source = source.reset_index(drop=source.index.name != columns["id"])
     return read_table(
@@ -68,7 +61,7 @@ def read_vertex_table(
         source,
         OPTION,
         lambda table: _read(staging, table, _find_columns(table, columns), options),
-        encoding=encoding,
+        encoding=options.encoding,
         wanted=names_among(*columns.values()),
         sheet_titles="nodes?|vertices",
     )
@@ -119,7 +112,7 @@ def _read(
     names = [table.names[index] or f"column {index + 1}" for index in extras]
     _warn_of_currency_column(read, names, table.name)
     for warning in table.warnings:
-        warn(warning)
+        warn("input", warning)
     return VertexTable(read, names, table.name, problems)
 
 
@@ -242,6 +235,7 @@ def _warn_of_currency_column(rows: DataFrame, extra_names: list[str], name: str)
             first, last = priced.agg(F.min(cell), F.max(cell)).collect()[0]
             if first != last:
                 warn(
+                    "currencies",
                     f"The column {column!r} of {name} holds both {first} and {last}, yet costs "
-                    "are added as they stand. Convert them to one currency, if they are not."
+                    "are added as they stand. Convert them to one currency, if they are not.",
                 )

@@ -134,7 +134,10 @@ def choose_reading(
         example(F.lit(True)).alias("either"),
     ).collect()
     if seen.mixes_zones:
-        warn(f"Some times in {name} have a time zone and some have none. These were read as UTC.")
+        warn(
+            "time_zones",
+            f"Some times in {name} have a time zone and some have none. These were read as UTC.",
+        )
     order = _date_order(seen, name, date_order)
     dates = month_first if order == "month-first" else day_first
     as_dates = f"dates, {order.replace('-', ' ')}" if order else "dates"

@@ -52,7 +52,9 @@ def select(problem: Problem) -> Selection:
             found = _polish(cover(problem, sets, stopping, earlier), len(stopping))
             out_of_room = _improvement(found, earlier) > _TOLERANCE
     if out_of_room:
-        warn("More samples might improve the seeds, but there is no memory for them.")
+        warn(
+            "few_samples", "More samples might improve the seeds, but there is no memory for them."
+        )
     return found.selection(None if upper is None else _certify(problem, found, found.seeds, upper))
 
 

@@ -77,7 +77,12 @@ def _codec_of(head: bytes, stated: str | None) -> str:
 
 
 def decode_text(
-    data: bytes, name: str, encoding: str | None = None, *, keep_line_ends: bool = False
+    data: bytes,
+    name: str,
+    encoding: str | None = None,
+    option: str = "--edges",
+    *,
+    keep_line_ends: bool = False,
 ) -> str:
     """Return the text of the whole file `name`, with no byte order mark and \\n for line ends."""
     decoder = Decoder(io.BytesIO(data), name, encoding)

@@ -70,8 +70,9 @@ class Priorities:
         reached, left = self._problem.campaign.reached, self._problem.campaign.reached_count
         if left > _MANY_REACHED:
             warn(
+                "slow_search",
                 f"degree-decrease searches from each of the {left:,} reached vertices, {WIDTH} at "
-                "a time. --engine memory is far faster at that, and so is neighbors-remove."
+                "a time. --engine memory is far faster at that, and so is neighbors-remove.",
             )
         seeds: list[int] = []
         while reached is not None and left:
