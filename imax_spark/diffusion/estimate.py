@@ -1,10 +1,16 @@
-"""Running trials until a spread is known well enough."""
+"""Running trials until a spread is known well enough: the one stopping rule.
+
+The variance of the trials says nothing of a rare, large cascade that they all missed. With 95%
+confidence its chance is under 3 / trials. So trials go on until their interval is narrow, and also
+until an event of that chance could not move the mean by more than the same margin.
+"""
 
 from __future__ import annotations
 
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -18,6 +24,7 @@ from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.draws import stream_key
 from imax_spark.diffusion.model import Model
 from imax_spark.diffusion.moments import Moments
+from imax_spark.diffusion.rare_cascades import ReverseCheck
 from imax_spark.diffusion.tally import Counting, Tally
 from imax_spark.graph.graph import Graph
 from imax_spark.log import log
@@ -42,6 +49,7 @@ class Experiment:
     purpose: str = "estimate"
     count_reach: bool = False
     every_rank: bool = False  # keep each trial's whole curve
+    check: Callable[[int], ReverseCheck | None] = lambda row: None  # of the list in `row`
 
     @property
     def stream(self) -> np.uint64:
@@ -57,7 +65,7 @@ class Cascades(ABC):
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self.counting = Counting.of(experiment.campaign, experiment.lists, experiment.every_rank)
-        self.reachable, self.most_live_edges = cache(self._reachable), cache(self._most_live_edges)
+        self.reachable = cache(self._reachable)
 
     @abstractmethod
     def run(self, first: int, count: int, deadline: float) -> Tally:
@@ -67,15 +75,21 @@ class Cascades(ABC):
     def _reachable(self, row: int) -> float:
         """Return a bound on what the list in `row` can add in any trial."""
 
-    def _most_live_edges(self) -> float:
-        """Return the most live edges that any one vertex is expected to have."""
-        raise NotImplementedError
+    @property
+    def is_certain(self) -> bool:
+        """Whether no pair is left to chance, so that every trial is the same."""
+        return False
 
-    def largest_jump(self) -> float:
-        """Return the most that any one vertex is expected to add in a single step."""
-        campaign = self.experiment.campaign
-        mean_value = campaign.total_value / self.experiment.graph.report.vertices
-        return max(self.most_live_edges() * mean_value, campaign.largest_value)
+    def bounds_on_a_miss(self, row: int, most: float, with_seeds: float) -> Iterator[float]:
+        """Yield bounds on what a cascade that was missed would add, the cheapest bound first.
+
+        By the trials so far the spread is at `most` this, and `with_seeds` counts the seeds too.
+        """
+        yield self.experiment.campaign.total_value - with_seeds
+        check = self.experiment.check(row)
+        if check and check.least_spread <= most:
+            yield check.largest_gain
+        yield 0 if self.is_certain else self.reachable(row) - with_seeds
 
     def sums_by_step(self, trials: int) -> np.ndarray | None:
         """Return what the first list adds at each step in so many trials, if that can be told."""
@@ -87,6 +101,7 @@ class Cascades(ABC):
 
 
 class Estimate(NamedTuple):
+    cascades: Cascades
     tally: Tally
     converged: bool
 
@@ -96,23 +111,28 @@ class Estimate(NamedTuple):
 
 
 def estimate(
-    cascades: Cascades, trials: int | None, seconds: float | None, judged: int
+    cascades: Cascades,
+    trials: int | None = None,
+    seconds: float | None = None,
+    judged: int = 1,
+    precision: Callable[[Moments], float] = lambda moments: PRECISION,
 ) -> Estimate:
-    """Run `trials` trials, or enough to know the first `judged` lists within PRECISION."""
+    """Run `trials` trials, or enough to know the first `judged` lists within `precision`."""
     started = time.time()
     deadline = started + (math.inf if seconds is None else seconds)
     tally = cascades.run(0, min(trials or cascades.fewest, cascades.fewest), deadline)
     while True:
-        needed = max(_trials_needed(cascades, tally, row) for row in range(judged))
-        done = tally.trials
+        done = goal = tally.trials
+        needed = 0.0
+        if trials is None or done >= trials or time.time() > deadline:
+            share = precision(tally.moments)
+            needed = max(_trials_needed(cascades, tally, row, share) for row in range(judged))
         if trials is not None:
             goal = trials
-        elif needed <= done:
-            goal = done
-        else:  # overshoot a little, since another round costs more than a few trials
+        elif needed > done:  # overshoot a little, since another round costs more than a few trials
             goal = int(min(max(1.1 * needed, 1.25 * done), 20 * done, cascades.most))
         if done >= goal or time.time() > deadline:
-            return Estimate(tally, bool(needed <= done))
+            return Estimate(cascades, tally, bool(0 < needed <= done))
         if time.time() - started > _QUIET_SECONDS:
             log.info("  %s trials done, about %s left", f"{done:,}", f"{goal - done:,}")
         # The clock is read a few hundred times in a round, so under a limit rounds grow slowly.
@@ -126,15 +146,21 @@ def trials_for_precision(moments: Moments, row: int) -> float:
     return moments.trials * (Z95 * stderr / (PRECISION * mean)) ** 2 if mean > 0 else 0
 
 
-def _trials_needed(cascades: Cascades, tally: Tally, row: int) -> float:
-    mean, stderr = tally.moments.means[row, -1], tally.moments.stderrs(row)[-1]
+def _trials_needed(cascades: Cascades, tally: Tally, row: int, precision: float) -> float:
+    done, mean, stderr = tally.trials, tally.moments.means[row, -1], tally.moments.stderrs(row)[-1]
     if math.isnan(stderr):
         return math.inf
-    # The trials may all have missed a rare, large cascade, and then the variance says nothing of
-    # it. With 95% confidence its chance is under 3 / trials.
-    with_seeds = mean + cascades.counting.beyond_seeds * tally.own[row] / tally.trials
-    steady = stderr <= 1e-12 * with_seeds
-    unseen = cascades.reachable(row) - with_seeds if steady else cascades.largest_jump()
-    if mean <= 1e-12 * with_seeds:
-        return 0 if unseen <= 1e-12 * with_seeds else math.inf
-    return max(trials_for_precision(tally.moments, row), 3 * unseen / (PRECISION * mean))
+    with_seeds = mean + cascades.counting.beyond_seeds * tally.own[row] / done
+    rounding = 1e-12 * with_seeds
+    margin = precision * max(mean, rounding, 1e-100)
+    by_variance = done * (Z95 * stderr / margin) ** 2 if stderr > rounding else 0
+    if by_variance > done:
+        return by_variance
+    by_a_miss = math.inf
+    for bound in cascades.bounds_on_a_miss(row, mean + margin, with_seeds):
+        by_a_miss = min(by_a_miss, 3 * bound / margin if bound > rounding else 0)
+        if by_a_miss <= done:
+            break
+    # A rare failure, in turn, could take away all that the seeds bring in.
+    by_a_failure = 0 if done >= 3 / precision or cascades.is_certain else 3 / precision
+    return max(by_a_miss, by_a_failure, 1)

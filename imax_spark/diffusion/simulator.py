@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from imax_spark.campaign.campaign import Campaign
@@ -13,8 +13,10 @@ from imax_spark.diffusion.cascades.frames import FrameCascades
 from imax_spark.diffusion.cascades.mapped import MappedCascades
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
 from imax_spark.diffusion.cascades.sharded import ShardedCascades
-from imax_spark.diffusion.estimate import FEWEST_TRIALS, Cascades, Experiment
+from imax_spark.diffusion.estimate import FEWEST_TRIALS, Cascades, Estimate, Experiment, estimate
 from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.rare_cascades import ReverseCheck, reverse_check
+from imax_spark.diffusion.room import why_it_does_not_fit
 from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.samples.sharded import ShardedSampler
@@ -54,18 +56,69 @@ class Simulator:
             return ShardedCascades(experiment, self.room)
         return (FrameCascades if self.place == "dataframe" else MappedCascades)(experiment)
 
+    def estimate(
+        self,
+        lists: list[list[int]],
+        purpose: str,
+        trials: int | None = None,
+        needs_sizes: bool = False,
+        count_reach: bool = False,
+        **stopping: Any,
+    ) -> Estimate:
+        """Estimate the lists' spreads on fresh trials. `stopping` goes to `estimate.estimate`.
+
+        Unless cascades are asked for in some way, reverse sets serve where they cost less.
+        """
+        if trials is None and not (needs_sizes or count_reach):
+            cascades = self.cheapest_way(lists, purpose)
+        else:
+            cascades = self.cascades(lists, purpose, count_reach=count_reach)
+        return estimate(cascades, trials, **stopping)
+
+    def people_reached(self, found: Estimate, seconds: float | None) -> float:
+        """Return how many people the first list of an estimate reaches, whatever their value."""
+        roles, seeds = self.campaign.roles, found.cascades.experiment.lists[0]
+        if (
+            isinstance(found.cascades, ReverseEstimate)
+            and roles is not None
+            and self.campaign.has_values
+        ):
+            # Roots were drawn by their value, so those sets say nothing of people of value 0.
+            unvalued = replace(self.campaign, roles=roles.drop("value"), group_target=None)
+            by_count = replace(self, campaign=unvalued)._reverse([seeds], "people")
+            found = estimate(by_count, seconds=seconds)
+        return found.tally.people / found.tally.trials
+
     def cheapest_way(self, lists: list[list[int]], purpose: str) -> Cascades:
         """Return forward cascades, or reverse sets where those estimate the spread sooner."""
-        if self.place == "shards" and self.graph.scratch.is_large:
-            sampler = self.without_goals().sampler
-            assert isinstance(sampler, ShardedSampler)
-            if sampler.sampled > 0:
-                reverse = ReverseEstimate(self._experiment(lists, purpose), sampler)
-                spread, visits = reverse.forecast()
-                heads = spread * self.graph.report.vertices / sampler.total
-                if visits < FEWEST_TRIALS * heads + self._forward_shards_cost / len(lists):
-                    return reverse
+        if self.place == "shards" and self._sets_cost_less(lists, purpose):
+            return self._reverse(lists, purpose)
         return self.cascades(lists, purpose)
+
+    def _reverse(self, lists: list[list[int]], purpose: str) -> ReverseEstimate:
+        sampler = self._spread_sampler
+        assert isinstance(sampler, ShardedSampler)
+        return ReverseEstimate(self._experiment(lists, purpose), sampler)
+
+    def _sets_cost_less(self, lists: list[list[int]], purpose: str) -> bool:
+        if not self.graph.scratch.is_large or not self._spread_sampler.sampled:
+            return False
+        spread, visits = self._reverse(lists, purpose).forecast()
+        people = spread * self.graph.report.vertices / self._spread_sampler.total
+        return visits < FEWEST_TRIALS * people + self._forward_shards_cost / len(lists)
+
+    @cached_property
+    def _spread_sampler(self) -> Sampler:
+        return self.without_goals().sampler
+
+    @cached_property
+    def _checking_sampler(self) -> Sampler | None:
+        """Cascades alone may have room where the graph turned round has none."""
+        no_room = why_it_does_not_fit(self.graph, self.model, self.memory_limit, True, False)
+        if self.place == "shards" or (self.place == "broadcast" and not no_room):
+            return self._spread_sampler
+        has_shards = self.scratch.cluster.has_arrow
+        return replace(self, place="shards")._spread_sampler if has_shards else None
 
     def without_goals(self) -> Simulator:
         """Return a simulator whose sets estimate the spread itself (see `root_scales`)."""
@@ -82,7 +135,12 @@ class Simulator:
         return passes * self.graph.shape.pairs
 
     def _experiment(self, lists: list[list[int]], purpose: str, **details: Any) -> Experiment:
+        @cache
+        def check(row: int) -> ReverseCheck | None:
+            sampler = self._checking_sampler
+            return None if sampler is None else reverse_check(sampler, lists[row])
+
         return Experiment(
             self.graph, self.model, self.campaign, self.scratch, lists, self.random_seed, purpose,
-            **details,
+            check=check, **details,
         )  # fmt: skip

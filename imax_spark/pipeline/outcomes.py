@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from imax_spark.diffusion.estimate import Cascades
+from imax_spark.diffusion.estimate import Cascades, Estimate
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.graph import Graph
 from imax_spark.log import warn
@@ -20,8 +20,9 @@ _FEWEST_BY_STEP = 20
 _MOST_STEPS = 100  # listed one by one; the last entry takes in all later ones
 
 
-def facts_of(cascades: Cascades, tally: Tally, converged: bool) -> dict[str, Any]:
+def facts_of(found: Estimate, people: float) -> dict[str, Any]:
     """Return the entries `spread` and, with --group, `groups`."""
+    cascades, tally, converged = found
     campaign, sizes = cascades.experiment.campaign, tally.sizes
     mean, own = float(tally.moments.means[0, -1]), float(tally.own[0] / tally.trials)
     beyond = mean if campaign.beyond_seeds else max(mean - own, 0.0)
@@ -33,7 +34,7 @@ def facts_of(cascades: Cascades, tally: Tally, converged: bool) -> dict[str, Any
         "method": cascades.method,
         "own": own,
         "beyond": beyond,
-        "people": tally.people / tally.trials,
+        "people": people,
         "percentiles": None,
         "by_step": _by_step(cascades, tally, mean - beyond, beyond),
     }
@@ -42,7 +43,7 @@ def facts_of(cascades: Cascades, tally: Tally, converged: bool) -> dict[str, Any
         spread["percentiles"] = dict(zip(map(str, PERCENTILES), figures, strict=True))
     if campaign.target is not None:
         meets = sizes >= campaign.target * (1 - 1e-12)
-        spread["target_chance"] = float(meets.mean()) if len(sizes) else None
+        spread["target_chance"] = float(meets.mean())
     if own > beyond and not campaign.beyond_seeds:
         what = "the seeds' own value" if campaign.has_values else "the seeds themselves"
         warn(

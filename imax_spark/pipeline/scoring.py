@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.campaign.own_seeds import running_cost
 from imax_spark.cluster.memory import format_bytes
-from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate, estimate
+from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.model import Model
 from imax_spark.diffusion.moments import Moments
@@ -63,7 +63,8 @@ def score(
     rival = _baseline_seeds(limited, model, place, len(keys)) if with_baseline else []
     log.info("Estimating the spread under %s", run.describe(model))
     lists, limit = [keys, rival] if rival else [keys], run.options.time_limit
-    cascades, (tally, converged) = _estimate(run, model, place, lists, limit, judged=1)
+    simulator = _simulator(run, model, place)
+    cascades, tally, converged = found = _estimate(run, simulator, lists, limit, judged=1)
     if not converged and run.options.trials is None:
         warn(
             "not_converged",
@@ -71,7 +72,7 @@ def score(
             "trials. More --trials, or more time, give a surer one.",
         )
     table = seed_table(run.campaign, keys, tally.moments)
-    facts = {**outcomes.facts_of(cascades, tally, converged), **proof}
+    facts = {**outcomes.facts_of(found, simulator.people_reached(found, limit)), **proof}
     if run.options.output or run.options.output_table:
         table = _with_dropouts(limited, model, table, keys, facts["spread"]["mean"])
     baseline = None
@@ -85,24 +86,28 @@ def score(
 
 def score_together(run: Run, model: Model, place: str, lists: list[list[int]]) -> Estimate:
     """Score several lists on the same samples, each within the usual margin."""
-    return _estimate(run, model, place, lists, None, judged=len(lists))[1]
+    return _estimate(run, _simulator(run, model, place), lists, None, judged=len(lists))
+
+
+def _simulator(run: Run, model: Model, place: str) -> Simulator:
+    options = run.options
+    return Simulator(
+        run.graph, model, run.campaign, run.scratch, options.seed, options.memory_limit, place
+    )
 
 
 def _estimate(
-    run: Run, model: Model, place: str, lists: list[list[int]], seconds: float | None, judged: int
-) -> tuple[Cascades, Estimate]:
-    options, count_reach = run.options, run.options.reach_output is not None
-    simulator = Simulator(
-        run.graph, model, run.campaign, run.scratch, options.seed, options.memory_limit, place
-    )
+    run: Run, simulator: Simulator, lists: list[list[int]], seconds: float | None, judged: int
+) -> Estimate:
+    options = run.options
     try:
-        if options.trials is None and not count_reach:
-            cascades = simulator.cheapest_way(lists, "estimate")
-        else:
-            cascades = simulator.cascades(lists, "estimate", count_reach=count_reach)
-        if cascades.method != Cascades.method:
-            log.info("  from %s, which cost less here; --trials N runs cascades", cascades.method)
-        return cascades, estimate(cascades, options.trials, seconds, judged)
+        found = simulator.estimate(
+            lists, "estimate", options.trials, needs_sizes=options.target is not None,
+            count_reach=options.reach_output is not None, seconds=seconds, judged=judged,
+        )  # fmt: skip
+        if (method := found.cascades.method) != Cascades.method:
+            log.info("  from %s, which cost less here; --trials N runs cascades", method)
+        return found
     except TooManySamples:
         cause = f"One cascade takes more than the driver's {format_bytes(simulator.room)}"
         if options.cascades == "shards":
@@ -113,7 +118,7 @@ def _estimate(
             "slow_cascades",
             f"{cause}, so cascades run as DataFrame passes, which is slow (see --memory-limit).",
         )
-        return _estimate(run, model, "dataframe", lists, seconds, judged)
+        return _estimate(run, replace(simulator, place="dataframe"), lists, seconds, judged)
 
 
 def _without_trials(

@@ -5,6 +5,7 @@ from pyspark.sql import functions as F
 from imax_spark import InputError, estimate_spread, read_graph, select_seeds
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.diffusion.cascades import frames as frame_cascades
+from imax_spark.diffusion.simulator import Simulator
 from tests.oracles import Exact, Plain, arrows, random_rows
 
 TRIALS = {"broadcast": 100_000, "shards": 10_000, "dataframe": 1_000}
@@ -112,6 +113,44 @@ def test_no_variance_is_not_taken_for_convergence(spark, table, on_the_driver, c
         result = estimate_spread(graph, [-1], random_seed=seed)
         assert not result.converged
         assert result.mean == pytest.approx(51 + certain, abs=25)
+
+
+def rare_and_deep(spark, table, chance, size):
+    """The seed, -1, surely reaches 200 others, and by `chance` the root of a sure binary tree."""
+    tree = spark.range(1, size).selectExpr("(id - 1) DIV 2", "id", "1D")
+    sure = spark.range(-202, -2).selectExpr("-1L", "id", "1D")
+    rows = table([(-1, 0, chance), (-1, -2, 0.5)], "src", "dst", "chance").union(tree).union(sure)
+    return read_graph(spark, rows, directed=True, probability="chance")
+
+
+def test_a_rare_cascade_many_steps_deep_is_not_missed(spark, table, on_the_driver):
+    graph = rare_and_deep(spark, table, 0.0005, 40_000)
+    for seed in range(3):
+        result = estimate_spread(graph, [-1], random_seed=seed)
+        assert (result.converged, result.trials) == (False, 100_000)
+        assert result.mean == pytest.approx(221.5, abs=4 * result.stderr)
+    for cascades in ("broadcast", "shards"):
+        unlucky = estimate_spread(graph, [-1], trials=1_000, cascades=cascades, random_seed=1)
+        assert (round(unlucky.mean), unlucky.converged) in [(201, False), (202, False)]
+
+
+def test_a_large_cascade_out_of_reach_is_no_reason_to_go_on(spark, table, on_the_driver):
+    result = estimate_spread(rare_and_deep(spark, table, 0.0, 40_000), [-1])
+    assert (result.converged, result.trials) == (True, 1_000)
+
+
+def test_the_estimate_from_reverse_sets_counts_everyone(graph_of, table, monkeypatch):
+    monkeypatch.setattr(Simulator, "_sets_cost_less", lambda *_: True)
+    values = dict(zip("abcdefgh", [1, 0, 0, 5, 0, 2, 1, 1], strict=True))
+    run = {"vertices": table(values.items(), "id", "worth"), "value": "worth", "p": 0.3}
+    result = estimate_spread(graph_of(TINY), ["a"], cascades="shards", **run)
+    spread, plain = result.run["spread"], Plain(TINY, p=0.3)
+    assert (spread["method"], spread["converged"], result.sizes) == ("reverse sets", True, None)
+    assert result.mean == pytest.approx(Exact(plain, values=values).spread("a"), rel=0.01)
+    assert spread["people"] == pytest.approx(Exact(plain).spread("a"), rel=0.01)
+
+    result = estimate_spread(graph_of("a>b"), ["a"], cascades="shards", p=0.3, target=2)
+    assert result.run["spread"]["target_chance"] == pytest.approx(0.3, abs=0.02)
 
 
 def test_a_time_limit_ends_the_estimate_early(graph_of):

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import operator
 import time
-from functools import cache, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -39,7 +39,6 @@ class FrameCascades(Cascades):
         self._edges = with_intervals(experiment.graph, self._model)
         self._counts: DataFrame | None = None
         self._rows_per_block = float(experiment.graph.shape.pairs + 1)  # until a run shows better
-        self._chances = cache(self._survey_chances)
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
         tallies: list[Tally] = []
@@ -54,9 +53,11 @@ class FrameCascades(Cascades):
                 log.info("  %s trials left in this round", f"{end - first:,}")
         return reduce(operator.add, tallies)
 
+    @cached_property
+    def is_certain(self) -> bool:
+        return not self._edges.where("high > low AND high - low < 1").take(1)
+
     def _reachable(self, row: int) -> float:
-        if not self._chances()[0]:
-            return 0.0  # every trial is the same
         possible = self._edges.where("high > low").withColumns(
             {"low": F.lit(0.0), "high": F.lit(1.0)}
         )
@@ -64,20 +65,9 @@ class FrameCascades(Cascades):
             state, _ = self._spread(scratch, possible, self._sources(row), range(1))
             return sum(sums[3] for sums in self._sum_by_trial(state).collect())
 
-    def _most_live_edges(self) -> float:
-        return self._chances()[1]
-
     def reach_counts(self) -> DataFrame:
         assert self._counts is not None
         return self._counts
-
-    def _survey_chances(self) -> tuple[bool, float]:
-        """Return whether any pair is left to chance, and the largest sum of a vertex's chances."""
-        chance = F.col("high") - F.col("low")
-        uncertain = F.max((chance > 0) & (chance < 1)).alias("uncertain")
-        vertices = self._edges.groupBy("src").agg(uncertain, F.sum(chance).alias("expected"))
-        any_uncertain, largest = vertices.agg(F.max("uncertain"), F.max("expected")).collect()[0]
-        return bool(any_uncertain), largest or 0.0
 
     def _gains(self, trials: range) -> Gains:
         blocks, reached = _blocks_of(trials), self._campaign.reached

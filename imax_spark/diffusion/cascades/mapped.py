@@ -6,7 +6,7 @@ import operator
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,11 @@ class MappedCascades(Cascades):
             return list(map(task, jobs))
         return self._workers.map(task, jobs, self.trials.slots, self.trials.roles)
 
+    @cached_property
+    def is_certain(self) -> bool:
+        chances = pair_chances(self._compact, self._model)
+        return not ((chances > 0) & (chances < 1)).any()
+
     def _reachable(self, row: int) -> float:
         chances = pair_chances(self._compact, self._model)
         possible = self._closure(self.trials.lists[row], chances > 0)
@@ -143,9 +148,3 @@ class MappedCascades(Cascades):
         distances = np.full(size, size + 1, np.int32)
         steps = self._model.depth(size)
         return shorten_distances(offsets, forward.heads[usable], sources, steps, distances)
-
-    def _most_live_edges(self) -> float:
-        compact = self._compact
-        if self._model.p is not None:  # an upper bound that needs no array for each pair
-            return np.minimum(compact.degrees * self._model.p, np.diff(compact.offsets)).max()
-        return compact.forward.totals(pair_chances(compact, self._model)).max()

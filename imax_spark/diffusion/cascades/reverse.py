@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import operator
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -69,20 +70,17 @@ class ReverseEstimate(Cascades):
         self._like, count, campaign = like, len(numbers), self.experiment.campaign
         met = np.flatnonzero(np.min([column[:count] for column in ranks], axis=0) < self._width)
         groups = self._sampler.look_up(roots[met], "group") if campaign.groups else 0 * met
-        values = self._sampler.look_up(roots[met], "value") if campaign.has_values else 1 + 0 * met
 
         # Sets that the same ranks meet are the same trial, so each kind is worked out once.
         kinds = np.column_stack([*(column[met] for column in ranks), groups])
         kinds = np.vstack([kinds, [self._width] * len(ranks) + [0]])
         kinds, places = np.unique(kinds, axis=0, return_inverse=True)
         repeats = np.bincount(places.ravel(), np.append(np.ones(len(met)), count - len(met)))
-        counts_here = (ranks[0][met] < self._width) & (ranks[1][met] == self._width)
-        heads = self._sampler.sampled * (counts_here / values).sum()
-        heads += count * self.counting.length * (not campaign.beyond_seeds)
         kinds, repeats = kinds[repeats > 0], repeats[repeats > 0]
         parts = split(range(len(kinds)), 1 + kinds.size * self._width // _MOST_CELLS)
         tallies = (self._tally_kinds(kinds[part], repeats[part]) for part in parts)
-        return replace(reduce(operator.add, tallies), people=heads)
+        tally = reduce(operator.add, tallies)
+        return replace(tally, people=tally.moments.sums[0, -1])  # if there are no values
 
     def _tally_kinds(self, kinds: np.ndarray, repeats: np.ndarray) -> Tally:
         """A kind is the first rank and the root's rank for each list, and then the group."""
@@ -133,5 +131,5 @@ class ReverseEstimate(Cascades):
     def _reachable(self, row: int) -> float:
         return self._sampler.sampled + self._own[row].sum()
 
-    def largest_jump(self) -> float:
-        return 0.0  # a set counts for the same however large the cascade behind it
+    def bounds_on_a_miss(self, row: int, most: float, with_seeds: float) -> Iterator[float]:
+        yield self._sampler.sampled  # a set counts for the same however large the cascade behind it

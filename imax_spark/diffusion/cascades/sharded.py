@@ -22,7 +22,6 @@ from imax_spark.diffusion.samples.sets import TooManySamples
 from imax_spark.diffusion.sites import Site, forward_sites
 from imax_spark.diffusion.tally import Gains, Tally
 from imax_spark.diffusion.walks import VISIT_BYTES, Wave, most_visits
-from imax_spark.graph.shards.arrays import Adjacency
 from imax_spark.log import log
 
 _FIRST_WAVE = 1 << 10
@@ -124,33 +123,24 @@ class ShardedCascades(Cascades):
             )
 
     def _reachable(self, row: int) -> float:
-        if not self._chances[0]:
-            return 0.0  # every trial is the same
         try:
             visits = self._wave(row, range(1), every_edge=True).visits
         except TooManySamples:
             return self.experiment.campaign.total_value
         return float(self._values(visits.at(~np.isin(visits.vertices, self._reached))).sum())
 
-    def _most_live_edges(self) -> float:
-        return self._chances[1]
-
     @cached_property
-    def _chances(self) -> tuple[bool, float]:
-        """Whether any pair is left to chance, and the largest sum of a vertex's chances."""
-        uncertain, largest = zip(*self._sites.ask_all(_survey_chances), strict=True)
-        return any(uncertain), max(largest)
+    def is_certain(self) -> bool:
+        return all(self._sites.ask_all(_is_certain))
 
 
 def _sums(cells: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.bincount(cells, values, int(np.prod(shape))).reshape(shape)
 
 
-def _survey_chances(site: Site, _: None) -> tuple[bool, float]:
+def _is_certain(site: Site, _: None) -> bool:
+    if site.kind == SAME:
+        return site.p in (0, 1)
     tries = site.tries()
-    if site.kind == SAME and site.p is not None:
-        pairs = np.diff(site.shard.open()["offsets"])
-        return 0 < site.p < 1, np.minimum(np.diff(tries["offsets"]) * site.p, pairs).max()
     chances = tries["highs"] - tries.get("lows", 0)
-    expected = Adjacency(tries["offsets"], tries["heads"]).totals(chances)
-    return bool(((chances > 0) & (chances < 1)).any()), expected.max()
+    return not ((chances > 0) & (chances < 1)).any()
