@@ -107,7 +107,7 @@ class Graph:
         """Return (id, text): each vertex as a list of ids would spell it."""
         if self._numbering is None:
             return self.frame.vertices.select("id", F.col("id").cast("string").alias("text"))
-        return self._numbering.select("id", F.col("label").cast("string").alias("text"))
+        return self._numbering.select("id", ids.label_text(self._numbering).alias("text"))
 
     def labels_of(self, keys: list[int]) -> list[Any]:
         if self._numbering is None:

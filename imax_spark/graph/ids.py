@@ -10,7 +10,8 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.read.tabular.id_types import PLAIN_INTEGER
+from imax_spark.graph.spelling import MAY_HAVE_A_TWIN, NOT_ASCII, stop_on_twins
+from imax_spark.read.tabular.id_types import PLAIN_INTEGER, id_as
 
 _ENDS = ("dst", "src")
 _ROW_BITS = 33  # monotonically_increasing_id keeps the partition above these bits
@@ -19,7 +20,7 @@ _ROW_BITS = 33  # monotonically_increasing_id keeps the partition above these bi
 def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
     """Return (id, label): the distinct values of `label`, numbered from 0 in tie order."""
     distinct = scratch.cut(labels.distinct())
-    text = F.col("label").cast("string")
+    text = label_text(labels)
     all_integers = distinct.where(~text.rlike(PLAIN_INTEGER)).isEmpty()
     order = _numeric_order(text) if all_integers else [text, F.col("label")]
     placed = scratch.cut(
@@ -28,13 +29,22 @@ def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
 
     # Partition boundaries are sampled, so places differ between runs. Ranks do not.
     partition = F.shiftright("place", _ROW_BITS)
+    odd = (F.count_if(text.rlike(pattern)) for pattern in (MAY_HAVE_A_TWIN, NOT_ASCII))
+    counts = sorted(placed.groupBy(partition).agg(F.count("*"), *odd).collect())
+    if any(row[2] for row in counts):
+        stop_on_twins(placed.select(text.alias("text")), not any(row[3] for row in counts))
     starts, total = [], 0
-    for index, size in sorted(placed.groupBy(partition).count().collect()):
+    for index, size, *_ in counts:
         starts.append(f"{index}L, {total}L")
         total += size
     start = F.expr(f"map({', '.join(starts)})")[partition]
     rank = start + F.col("place").bitwiseAND((1 << _ROW_BITS) - 1)
     return placed.select(rank.alias("id"), "label")
+
+
+def label_text(labels: DataFrame) -> Column:
+    """Return `label` as the readers of lists, tables and logs spell an id of its type."""
+    return id_as(F.col("label"), labels.schema["label"].dataType, StringType())
 
 
 def with_keys(rows: DataFrame, numbering: DataFrame, scratch: Scratch) -> DataFrame:

@@ -12,7 +12,8 @@ from imax_spark.errors import InputError
 from imax_spark.read.tabular.row_status import Status
 
 PLAIN_INTEGER = r"\A(0|-?[1-9][0-9]*)\z"
-ROUNDED_ID = r"^-?[0-9]([.,][0-9]+)?[eE]\+[0-9]{2}$"  # as a spreadsheet shows a long number
+# As a spreadsheet shows a long number, or as Java does.
+ROUNDED_ID = r"^-?[0-9](([.,][0-9]+)?[eE]\+|\.[0-9]+E)[0-9]{2}$"
 
 _INTEGERS: list[T.DataType] = [T.ByteType(), T.ShortType(), T.IntegerType(), T.LongType()]
 _EXACT_BELOW = {"float": 2.0**24, "double": 2.0**53}
@@ -57,7 +58,8 @@ def id_as(cell: Column, kind: T.DataType, target: T.DataType) -> Column:
         is_exact = (F.abs(cell) < _EXACT_BELOW[kind.typeName()]) & (cell == F.rint(cell))
         return F.when(is_exact, cell.cast("long")).cast(target)
     if isinstance(kind, T.DecimalType) and kind.scale and kind != target:
-        return F.regexp_replace(cell.cast("string"), r"\.0*$|^(0)E-\d+$", "$1").cast(target)
+        needless_zeros = r"\.0*$|(\.\d*[1-9])0+$|^(0)E-\d+$"
+        return F.regexp_replace(cell.cast("string"), needless_zeros, "$1$2").cast(target)
     return cell if kind == target else cell.cast(target)
 
 
