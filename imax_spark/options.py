@@ -113,7 +113,7 @@ class Options:
         "selection", values.whole(1), "K", "how many seeds (50); with a budget or target, the most")
     algorithm: str | None = _option(
         "selection", values.text, "NAME",
-        "how to pick them (degree-decrease; best with --value or a plan)", (SELECT,))
+        "how to pick them (auto: the better of degree-decrease and best)", (SELECT,))
     algorithms: tuple[str, ...] | None = _option(
         "selection", values.several(values.text), "A,B,C",
         "what to compare (the five heuristics and best)", (COMPARE,))

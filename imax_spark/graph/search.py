@@ -6,6 +6,7 @@ the same as the last, with no literal that changes, and Spark finds its code alr
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -38,6 +39,16 @@ class Arrivals:
     figures: np.ndarray
 
 
+class SlowSearch(Exception):
+    """Going on would take more passes than the caller's `Patience` allows."""
+
+
+@dataclass(frozen=True)
+class Patience:
+    most_levels: float = math.inf  # of one search, each of which is a Spark job
+    whole_searches: bool = True  # whether to search to the end from many vertices
+
+
 class Search:
     """Searches over `edges` (src, dst), one level for each pass.
 
@@ -52,10 +63,11 @@ class Search:
         edges: DataFrame,
         sources: list[int] | DataFrame,
         watched: Sequence[int] = (),
+        most_levels: float = math.inf,
     ) -> None:
         """Search from each of a list of keys; or from a whole table of `id`s, as one search."""
         self._scratch, self._all_edges = scratch, edges
-        self.level = 0
+        self.level, self._most_levels = 0, most_levels
         if isinstance(sources, list):
             rows = ", ".join(f"({key}L, {bit_mask([bit])}L)" for bit, key in enumerate(sources))
             start = scratch.spark.sql(f"SELECT * FROM VALUES {rows} AS sources(id, mask)")
@@ -81,6 +93,8 @@ class Search:
     def advance(self, closed: DataFrame | None = None) -> Arrivals:
         """Go one level further, but into none of the `id`s in `closed`."""
         check_deadline()
+        if self.level >= self._most_levels:
+            raise SlowSearch
         scratch = self._scratch
         with described(scratch.spark, f"search level {self.level + 1}"):
             if len(self._levels) > _LEVELS_KEPT_APART:  # else tasks would multiply with the depth

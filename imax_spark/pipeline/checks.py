@@ -7,9 +7,9 @@ from typing import Any
 
 from imax_spark.errors import InputError, flag
 from imax_spark.options import COMPARE, ESTIMATE, FIT, ID_LISTS, PREPARE, SELECT, Options
-from imax_spark.pipeline.inputs.lineup import algorithm_of, choose_lineup
+from imax_spark.pipeline.inputs.lineup import algorithms_of, choose_lineup
 from imax_spark.read.read_options import TABLE_PREFIX
-from imax_spark.selection.registry import ALGORITHMS, GOALS
+from imax_spark.selection.registry import ALGORITHMS, AUTO, GOALS
 
 _ALGORITHM_OPTIONS = sorted({name for entry in ALGORITHMS.values() for name in entry.options})
 _NEEDS = {
@@ -69,7 +69,7 @@ def _missing(options: Options, job: str) -> Iterator[str]:
 
 def _lineup_problems(options: Options, job: str) -> list[str]:
     if job == SELECT:
-        return list(_algorithm_problems(options, [algorithm_of(options)]))
+        return list(_algorithm_problems(options, algorithms_of(options)))
     if job != COMPARE:
         return []
     return problems_of(choose_lineup, options) or list(
@@ -79,7 +79,8 @@ def _lineup_problems(options: Options, job: str) -> list[str]:
 
 def _algorithm_problems(options: Options, names: list[str]) -> Iterator[str]:
     if unknown := [name for name in names if name not in ALGORITHMS]:
-        yield f"There is no algorithm {unknown[0]!r}. Choose from {', '.join(ALGORITHMS)}."
+        known = [AUTO] * (options.algorithm is not None) + list(ALGORITHMS)
+        yield f"There is no algorithm {unknown[0]!r}. Choose from {', '.join(known)}."
         return
     for option in filter(options.asks_for, _ALGORITHM_OPTIONS):
         takers = [name for name, entry in ALGORITHMS.items() if option in entry.options]
@@ -112,7 +113,7 @@ def _estimate_problems(options: Options, job: str) -> Iterator[str]:
         yield f"--trials 0 leaves {job} nothing to do. Give at least 1."
         return
     of_the_estimate = ["time_limit", "reach_output"]
-    entry = ALGORITHMS.get(algorithm_of(options))
+    entry = ALGORITHMS.get(algorithms_of(options)[-1])
     draws_reverse_sets = options.certify or (entry and entry.runs_on_shards)
     if options.cascades == "dataframe" or not draws_reverse_sets:
         of_the_estimate.append("cascades")
@@ -126,12 +127,10 @@ def _estimate_problems(options: Options, job: str) -> Iterator[str]:
 
 
 def _output_problems(options: Options) -> Iterator[str]:
-    folders = [folder.rstrip("/") for folder in (options.output, options.reach_output) if folder]
+    folders = [folder for folder in (options.output, options.reach_output) if folder]
     if options.overwrite and not folders:
         table = " --output-table only ever appends." if options.output_table else ""
         yield f"--overwrite needs --output. Add that, or leave it out.{table}"
-    if len(set(folders)) < len(folders):
-        yield "--output and --reach-output name the same folder. Give each its own."
     for folder in folders:
         if folder.startswith(TABLE_PREFIX):
             yield f"An output is a folder, not {folder}. The seeds can go to --output-table NAME."

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from imax_spark.campaign.own_seeds import read_old_seeds, running_cost
-from imax_spark.cluster.deadline import OutOfTime, time_limit
+from imax_spark.cluster.deadline import OutOfTime
 from imax_spark.diffusion.model import Model
 from imax_spark.diffusion.tally import Tally
 from imax_spark.errors import InputError
@@ -22,7 +22,7 @@ from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Comparison
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.scoring import score_together
-from imax_spark.pipeline.selecting import seed_count, select
+from imax_spark.pipeline.selecting import pick, seed_count, select
 from imax_spark.safe_csv import csv_bytes
 from imax_spark.selection.registry import ALGORITHMS
 from imax_spark.write.report.comparison_page import comparison_page
@@ -104,8 +104,8 @@ def _attempt(run: Run, model: Model, name: str, engine: str) -> _Entry:
             # These take milliseconds, far less than loading their code does the first time.
             few = min(len(run.campaign.included) + _WARM_UP_SEEDS, seed_count(run))
             select(run, model, name, engine, few, aside=True)
-        with run.meter.step("select"), time_limit(run.scratch.spark, limit):
-            picks = select(run, model, name, engine).picks
+        picked = pick(run, model, name, engine, seconds=limit)
+        engine, picks = picked.engine, picked.selection.picks
         if not picks.vertices:
             raise InputError("it picked nobody, since no possible seed brings anyone else in")
         return _Entry(name, engine, picks.vertices, picks.times)

@@ -6,10 +6,14 @@ from imax_spark.diffusion.model import Model
 from imax_spark.diffusion.room import why_it_does_not_fit
 from imax_spark.errors import InputError
 from imax_spark.graph.compact import backward_copy, compact_copy
-from imax_spark.graph.shards.stored import shards_of
+from imax_spark.graph.shards.stored import NO_SHARDS, shards_of
 from imax_spark.log import log
 from imax_spark.pipeline.run import Run
 from imax_spark.selection.registry import ALGORITHMS
+
+
+class NoRoom(InputError):
+    """An algorithm's graph or samples do not fit here, though another's might."""
 
 
 def fastest_heuristic_engine(run: Run) -> str:
@@ -21,6 +25,8 @@ def place_selection(run: Run, model: Model, algorithm: str, wanted: str) -> str:
     entry = ALGORITHMS[algorithm]
     if entry.runs_on_shards:
         sharded = samples_on_shards(run, model, algorithm)
+        if sharded and not run.scratch.cluster.has_arrow:
+            raise NoRoom(NO_SHARDS)
         if sharded and (reason := _no_room(run, model, backward=True)):
             log.info("Samples will be drawn from shards, since %s.", reason)
         with run.meter.step("load"):
@@ -73,7 +79,7 @@ def _refuse_without_room(
         others = [
             name for name, each in ALGORITHMS.items() if each.on_frames or each.runs_on_shards
         ]
-        raise InputError(
+        raise NoRoom(
             f"{user} cannot run here: {reason}. These work at any size: {', '.join(others)}, "
             "with --engine and --cascades left out."
         )

@@ -21,7 +21,7 @@ from imax_spark.diffusion.simulator import Simulator
 from imax_spark.errors import InputError
 from imax_spark.log import log, warn
 from imax_spark.pipeline import outcomes
-from imax_spark.pipeline.inputs.lineup import algorithm_of
+from imax_spark.pipeline.inputs.lineup import algorithms_of
 from imax_spark.pipeline.placement import samples_on_shards
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
@@ -197,14 +197,14 @@ def _lift(run: Run, moments: Moments, rival: list[int]) -> tuple[dict[str, Any],
     if run.campaign.has_costs:
         curve["total_cost"] = running_cost(run.campaign, rival)
         final["baseline_cost"] = float(curve["total_cost"].iloc[-1])
-    has_the_best = run.options.seeds is None and algorithm_of(run.options) == "best"
+    has_the_best = run.options.seeds is None and algorithms_of(run.options)[-1] == "best"
     if lift[-1] + Z95 * errors[-1] < -1e-9 * theirs and not (
         has_the_best or run.options.has_target
     ):
         warn(
             "behind_baseline",
             f"These seeds reach {theirs + lift[-1]:,.1f}, less than the {theirs:,.1f} of those "
-            f"that {BASELINE} picks. --algorithm best finds better seeds than either.",
+            f"that {BASELINE} picks. The default algorithm finds better seeds than either.",
         )
     return final, curve
 

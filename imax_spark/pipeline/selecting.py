@@ -5,18 +5,21 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from functools import partial
 from itertools import count
 from typing import Any
 
+from imax_spark.cluster.deadline import time_limit
 from imax_spark.cluster.journal import Journal
 from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.model import Model
 from imax_spark.diffusion.samples.sets import TooManySamples
 from imax_spark.errors import InputError
+from imax_spark.graph.search import Patience, SlowSearch
 from imax_spark.log import log
+from imax_spark.pipeline.placement import NoRoom, fastest_heuristic_engine, place_selection
 from imax_spark.pipeline.run import Run
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.needs import Needs
@@ -26,6 +29,18 @@ from imax_spark.selection.registry import ALGORITHMS
 
 DEFAULT_K = 50
 MOST_FOR_A_TARGET = 10_000  # seeds, unless --k allows more
+_MOST_LEVELS = 24  # of a search on DataFrames; social graphs are crossed in fewer
+
+
+@dataclass(frozen=True)
+class Contender:
+    algorithm: str
+    engine: str
+    selection: Selection
+
+    @property
+    def keys(self) -> list[int]:
+        return self.selection.picks.vertices
 
 
 def seed_count(run: Run) -> int:
@@ -63,8 +78,43 @@ def problem_of(run: Run, model: Model, k: int, on_shards: bool) -> Problem:
     )  # fmt: skip
 
 
+def pick(
+    run: Run,
+    model: Model,
+    algorithm: str,
+    engine: str,
+    may_give_up: bool = False,
+    seconds: float | None = None,
+) -> Contender:
+    """Run an algorithm where it fits. `engine` is the one wanted for a heuristic.
+
+    A slow search on DataFrames is finished in memory. Where the graph does not fit it goes on, or
+    if it `may_give_up` raises SlowSearch.
+    """
+    engine, patience = place_selection(run, model, algorithm, engine), Patience()
+    searches = engine == "dataframe" and ALGORITHMS[algorithm].searches
+    fits = searches and fastest_heuristic_engine(run) == "memory"
+    if fits or may_give_up:
+        patience = Patience(_MOST_LEVELS, whole_searches=not may_give_up)
+    try:
+        with run.meter.step("select"), time_limit(run.scratch.spark, seconds):
+            selection = select(run, model, algorithm, engine, patience=patience)
+    except SlowSearch:
+        if not fits:
+            raise
+        log.info("  its searches take many passes, so it finishes in memory")
+        return pick(run, model, algorithm, "memory", seconds=seconds)
+    return Contender(algorithm, engine, selection)
+
+
 def select(
-    run: Run, model: Model, algorithm: str, engine: str, k: int | None = None, aside: bool = False
+    run: Run,
+    model: Model,
+    algorithm: str,
+    engine: str,
+    k: int | None = None,
+    aside: bool = False,
+    patience: Patience | None = None,
 ) -> Selection:
     """Pick seeds, or recall them. Their times count from the start of the selection.
 
@@ -97,6 +147,8 @@ def select(
 
     given = run.options.given()
     parameters = {name: given[name] for name in entry.parameters if name in given}
+    if entry.searches and engine == "dataframe":
+        parameters["patience"] = patience or Patience()
     with run.scratch.scope() as scratch:
         problem = replace(
             problem_of(run, model, k or seed_count(run), engine == "shards"),
@@ -104,13 +156,13 @@ def select(
             resumed=_shifted(earlier.picks, started) if earlier else None,
             finish_round=finish_round,
         )
-        pick = partial(entry.function(engine), **parameters)
+        function = partial(entry.function(engine), **parameters)
         if entry.on_frames:
-            return record(_after_included(problem, pick), True)
+            return record(_after_included(problem, function), True)
         with refusing_too_many_samples(algorithm):
             if needs := Needs.of(run.campaign):
-                return record(meet_needs(replace(problem, needs=needs), pick), True)
-            return record(pick(problem), True)
+                return record(meet_needs(replace(problem, needs=needs), function), True)
+            return record(function(problem), True)
 
 
 @contextmanager
@@ -118,7 +170,7 @@ def refusing_too_many_samples(user: str) -> Iterator[None]:
     try:
         yield
     except TooManySamples as error:
-        raise InputError(
+        raise NoRoom(
             f"The samples of {user} take over {format_bytes(error.needed)}, more than the driver "
             "has for them. Raise --memory-limit, or use a heuristic without --certify."
         ) from None

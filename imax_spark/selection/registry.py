@@ -26,6 +26,7 @@ class Algorithm:
     parameters: tuple[str, ...] = ()  # the options that it gets as keywords, if they are given
     goals: tuple[str, ...] = ()  # those of GOALS that it takes
     walks_backward: bool = False  # so that the compact graph is needed turned round too
+    searches: bool = False  # on DataFrames, where it then takes the keyword `patience`
 
     @property
     def is_heuristic(self) -> bool:
@@ -45,8 +46,9 @@ class Algorithm:
         return resolve_name(f"imax_spark.selection.{name}")
 
 
-def _heuristic(module: str, *parameters: str) -> Algorithm:
-    return Algorithm(f"degree.{module}:on_frames", f"degree.{module}:in_memory", parameters)
+def _heuristic(module: str, *parameters: str, searches: bool = False) -> Algorithm:
+    functions = f"degree.{module}:on_frames", f"degree.{module}:in_memory"
+    return Algorithm(*functions, parameters, searches=searches)
 
 
 def _discount(name: str) -> Algorithm:
@@ -67,8 +69,8 @@ ALGORITHMS = {
     "max-degree": _heuristic("max_degree"),
     "single-discount": _discount("single"),
     "degree-discount": _discount("degree"),
-    "neighbors-remove": _heuristic("neighbors_remove", "hops"),
-    "degree-decrease": _heuristic("decrease", "alpha", "beta", "cutoff"),
+    "neighbors-remove": _heuristic("neighbors_remove", "hops", searches=True),
+    "degree-decrease": _heuristic("decrease", "alpha", "beta", "cutoff", searches=True),
     "random": Algorithm("degree.random_order:on_frames", goals=("value",)),
     "greedy": _on_cascades("greedy"),
     "celf": _on_cascades("celf"),
@@ -77,4 +79,5 @@ ALGORITHMS = {
     "opim": _on_reverse_sets("opim", "epsilon"),
     "best": _on_reverse_sets("best"),
 }
-DEFAULT_ALGORITHM = "degree-decrease"
+AUTO = "auto"  # the default: the better list of these two
+AUTO_HEURISTIC, AUTO_SAMPLER = "degree-decrease", "best"

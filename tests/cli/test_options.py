@@ -4,7 +4,7 @@ import pytest
 
 from imax_spark.cli import compare, estimate, select
 from imax_spark.cli.arguments import parse_options
-from imax_spark.pipeline.inputs.lineup import algorithm_of, choose_lineup
+from imax_spark.pipeline.inputs.lineup import choose_lineup, worth_running
 
 
 @pytest.fixture(autouse=True)
@@ -106,20 +106,20 @@ def test_the_example_config_is_valid():
 
 
 @pytest.mark.parametrize(
-    ("words", "algorithm"),
+    ("words", "algorithms"),
     [
-        ("", "degree-decrease"),
-        ("--vertices v --cost c --budget 3", "degree-decrease"),
-        ("--vertices v --value w", "best"),
-        ("--beyond-seeds", "best"),
-        ("--vertices v --cost c --target 9 --group g --group-target 3", "best"),
-        ("--include i", "best"),
-        ("--finished f", "best"),
-        ("--finished f --algorithm max-degree", "max-degree"),
+        ("", ["degree-decrease", "best"]),
+        ("--algorithm auto --include i --finished f", ["degree-decrease", "best"]),
+        ("--vertices v --cost c --budget 3", ["best"]),
+        ("--vertices v --cost c --budget 3 --alpha 5", ["degree-decrease", "best"]),
+        ("--vertices v --value w", ["best"]),
+        ("--beyond-seeds", ["best"]),
+        ("--vertices v --cost c --target 9 --group g --group-target 3", ["best"]),
+        ("--finished f --algorithm max-degree", ["max-degree"]),
     ],
 )
-def test_a_plan_gets_the_best_seeds_unless_an_algorithm_is_named(words, algorithm):
-    assert algorithm_of(parse_options("select", "", words.split())) == algorithm
+def test_best_runs_unless_an_algorithm_is_named(words, algorithms):
+    assert worth_running(parse_options("select", "", words.split()), True) == algorithms
 
 
 def test_the_default_lineup_leaves_out_those_that_refuse_the_goal():

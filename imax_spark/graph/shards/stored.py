@@ -25,6 +25,7 @@ from imax_spark.graph.shards.arrays import Shard, assemble
 from imax_spark.graph.shards.builder import build_parcels, choose_boundaries
 from imax_spark.log import log
 
+NO_SHARDS = "Shards need Arrow, which fails on Spark 3.5 under Java 21. Use Java 17."
 ROWS_PER_SHARD = 4_000_000  # of pairs and vertices; assembling one takes up to about 500 MB
 
 
@@ -112,7 +113,7 @@ def build_shards(graph: Graph, edges: DataFrame, backward: bool, figures: list[s
     """Return shards of `edges`, which has a row for each of the graph's pairs."""
     scratch = graph.scratch
     if not scratch.cluster.has_arrow:
-        raise InputError("Shards need Arrow, which fails on Spark 3.5 under Java 21. Use Java 17.")
+        raise InputError(NO_SHARDS)
     tail, head = ("dst", "src") if backward else ("src", "dst")
     pairs = edges.select(F.col(tail).alias("tail"), F.col(head).alias("head"), *figures)
     vertices = graph.frame.vertices.select(F.col("id").alias("tail"), "degree")

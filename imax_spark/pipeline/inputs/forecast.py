@@ -14,7 +14,7 @@ from imax_spark.diffusion.room import compact_bytes, why_no_room
 from imax_spark.errors import flag
 from imax_spark.graph.graph import Shape
 from imax_spark.options import COMPARE, FIT, PREPARE, SELECT, Options
-from imax_spark.pipeline.inputs.lineup import algorithm_of, choose_lineup
+from imax_spark.pipeline.inputs.lineup import choose_lineup, worth_running
 from imax_spark.selection.registry import ALGORITHMS
 
 _ON_SHARDS = "on shards of the graph on the executors, with a Spark job for each step"
@@ -58,7 +58,10 @@ class _Spreading:
 
     def steps(self, job: str) -> Iterator[tuple[str, str]]:
         names = choose_lineup(self.options).algorithms if job == COMPARE else []
-        names += [algorithm_of(self.options)] * (job == SELECT)
+        if job == SELECT:
+            own_chances = self.options.probability or (self.size and self.size.shape.mass)
+            by_row = own_chances or self.options.actions or self.options.model not in (None, "ic")
+            names = worth_running(self.options, not by_row)
         for name in names:
             yield "select", f"{name}: {self._selection(name, job)}"
         if self.options.trials != 0:

@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from imax_spark.errors import InputError
-from imax_spark.options import SPECS, Options
-from imax_spark.selection.registry import ALGORITHMS, DEFAULT_ALGORITHM, GOALS
+from imax_spark.options import Options
+from imax_spark.selection.registry import ALGORITHMS, AUTO, AUTO_HEURISTIC, AUTO_SAMPLER, GOALS
 
 _PREFERRED_REFERENCES = ("greedy", "celf", "best", "imm", "opim", "tim")
-_PLANNING = ("value", *(name for name, spec in SPECS.items() if spec.group == "plan"))
 
 
 @dataclass(frozen=True)
@@ -21,10 +20,20 @@ class Lineup:
     reference: str
 
 
-def algorithm_of(options: Options) -> str:
-    """Return the algorithm named, or else the default for what is asked."""
-    is_a_plan = any(map(options.asks_for, _PLANNING))
-    return options.algorithm or ("best" if is_a_plan else DEFAULT_ALGORITHM)
+def algorithms_of(options: Options) -> list[str]:
+    """Return the algorithm named, or those of `auto` that take the options' goal."""
+    if options.algorithm not in (None, AUTO):
+        return [options.algorithm]
+    has_a_goal = any(map(options.asks_for, GOALS))
+    return [AUTO_SAMPLER] if has_a_goal else [AUTO_HEURISTIC, AUTO_SAMPLER]
+
+
+def worth_running(options: Options, has_one_p: bool) -> list[str]:
+    """As `algorithms_of`, without a heuristic that stands no chance, unless an option is for it."""
+    *heuristic, last = algorithms_of(options)
+    is_asked_for = any(map(options.asks_for, ALGORITHMS[AUTO_HEURISTIC].options))
+    stands_a_chance = has_one_p and options.budget is None
+    return [*heuristic, last] if is_asked_for or stands_a_chance else [last]
 
 
 def choose_lineup(options: Options) -> Lineup:

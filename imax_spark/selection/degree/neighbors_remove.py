@@ -15,7 +15,7 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.graph.ids import among
 from imax_spark.graph.passes import WIDTH, bit_mask, without
-from imax_spark.graph.search import Search
+from imax_spark.graph.search import Patience, Search
 from imax_spark.graph.search_kernels import shorten_distances
 from imax_spark.log import log
 from imax_spark.selection.degree.shortlist import Shortlist, everyone, fetch
@@ -51,11 +51,11 @@ def in_memory(problem: Problem, hops: int | None = None) -> Selection:
         _announce(hops, picks)
 
 
-def on_frames(problem: Problem, hops: int | None = None) -> Selection:
+def on_frames(problem: Problem, patience: Patience, hops: int | None = None) -> Selection:
     strengths = strengths_on_frames(problem)
     picks, hops = problem.resumed or problem.no_picks(), _first_hops(problem, strengths.p, hops)
     scored = strengths.vertices.selectExpr("id", "d AS score")
-    distances = _Distances(problem)
+    distances = _Distances(problem, patience.most_levels)
     if problem.campaign.reached is not None:
         distances.add_seeds(problem.campaign.reached, hops)
     if picks.vertices:
@@ -78,8 +78,8 @@ def on_frames(problem: Problem, hops: int | None = None) -> Selection:
 class _Distances:
     """A table (id, distance) of the vertices within h hops of a seed."""
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
+    def __init__(self, problem: Problem, most_levels: float) -> None:
+        self._problem, self._most_levels = problem, most_levels
         self.table: DataFrame | None = None
 
     def beyond(self, scored: DataFrame, hops: int) -> DataFrame:
@@ -118,7 +118,7 @@ class _Distances:
     ) -> tuple[Search, np.ndarray]:
         """Return the search, and whether each of its sources strikes each watched vertex."""
         edges = self._problem.graph.frame.edges.select("src", "dst")
-        search = Search(scratch, edges, sources, watched)
+        search = Search(scratch, edges, sources, watched, self._most_levels)
         struck = np.zeros((WIDTH, len(watched)), bool)
         while search.level < hops and search.live_mask:
             arrivals = search.advance(closed=self._within(search.level + 1))

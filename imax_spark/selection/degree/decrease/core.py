@@ -25,11 +25,11 @@ class Core:
 
 
 def find_core(
-    scratch: Scratch, edges: DataFrame, hub: int, least_drop: float, depth: int
+    scratch: Scratch, edges: DataFrame, hub: int, least_drop: float, depth: int, most_levels: float
 ) -> Core | None:
     """Return the core around `hub`, or None if it does not end within `depth` steps."""
     with scratch.scope() as temporary:
-        search = Search(temporary, edges.select("src", "dst"), [hub])
+        search = Search(temporary, edges.select("src", "dst"), [hub], most_levels=most_levels)
         while search.live_mask:
             if search.level > depth:
                 return None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 from pyspark.sql import DataFrame
@@ -42,6 +43,7 @@ class FadingSearch(Search):
         rule: Rule,
         depth: int,
         watched: Sequence[int] = (),
+        most_levels: float = math.inf,
     ) -> None:
         self._rule, self._depth, self._weighted = rule, depth, "c" in edges.columns
         self._child_dec = child_dec_column(rule, F.col("dec"), F.col("c"))
@@ -49,7 +51,7 @@ class FadingSearch(Search):
         self._expanding_mask = F.when(expands, F.col("mask")).otherwise(0)
         self._next_dec = child_dec(rule, rule.alpha, 1.0)  # where c is always 1
         self._skipped_levels = self._skipped_rows = 0
-        super().__init__(scratch, edges, sources, watched)
+        super().__init__(scratch, edges, sources, watched, most_levels)
 
     def open_mask(self, after_peek: bool = False) -> int:
         """Return the mask of the searches that may yet lower someone."""

@@ -19,7 +19,7 @@ import numpy as np
 
 from imax_spark.graph.ids import among
 from imax_spark.graph.passes import WIDTH, bit_mask
-from imax_spark.graph.search import Arrivals
+from imax_spark.graph.search import Arrivals, Patience
 from imax_spark.log import log
 from imax_spark.selection.degree.decrease.contest import Contest
 from imax_spark.selection.degree.decrease.core import find_core
@@ -38,13 +38,17 @@ _THIN_ROUNDS_BEFORE_GUESSING = 2
 
 
 def on_frames(
-    problem: Problem, alpha: float = ALPHA, beta: float = BETA, cutoff: float = EPSILON
+    problem: Problem,
+    patience: Patience,
+    alpha: float = ALPHA,
+    beta: float = BETA,
+    cutoff: float = EPSILON,
 ) -> Selection:
     strengths = strengths_on_frames(problem)
     rule = Rule(float(alpha), float(beta), float(cutoff), float(strengths.p))
     picks = problem.resumed or problem.no_picks()
     if not picks.full:
-        priorities = Priorities(problem, strengths, rule)
+        priorities = Priorities(problem, strengths, rule, patience)
         priorities.add_reached()
         priorities.add_seeds(picks.vertices)
         _Picker(problem, priorities, picks).pick_all()
@@ -128,7 +132,14 @@ class _Picker:
         log.info("  the hubs have sunk after %d seeds: finding whom they reach", len(contest.seeds))
         hub, visits = contest.most_visited()
         least_drop, depth = visits * priorities.rule.alpha, self._problem.depth - self._deepest
-        priorities.core = find_core(self._problem.scratch, priorities.edges, hub, least_drop, depth)
+        priorities.core = find_core(
+            self._problem.scratch,
+            priorities.edges,
+            hub,
+            least_drop,
+            depth,
+            priorities.patience.most_levels,
+        )
         self._may_find_core = False
         return True
 

@@ -11,6 +11,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.progress import described
 from imax_spark.graph.passes import WIDTH, bit_mask
+from imax_spark.graph.search import Patience, SlowSearch
 from imax_spark.log import log, warn
 from imax_spark.selection.degree.decrease.core import Core
 from imax_spark.selection.degree.decrease.fading_search import FadingSearch
@@ -34,8 +35,10 @@ class Turn(NamedTuple):
 class Priorities:
     """The degrees, less the drops of all seeds but those that are still `waiting`."""
 
-    def __init__(self, problem: Problem, strengths: FrameStrengths, rule: Rule) -> None:
-        self._problem, self.rule = problem, rule
+    def __init__(
+        self, problem: Problem, strengths: FrameStrengths, rule: Rule, patience: Patience
+    ) -> None:
+        self._problem, self.rule, self.patience = problem, rule, patience
         self.edges, self._degrees = strengths.edges, strengths.vertices
         self._lowered: DataFrame | None = None
         self.waiting: list[int] = []
@@ -63,12 +66,14 @@ class Priorities:
     ) -> Iterator[FadingSearch]:
         edges = self.core.rim_edges if self.core and on_rim else self.edges
         with self._problem.scratch.scope() as scratch:
-            yield FadingSearch(scratch, edges, sources, self.rule, self._problem.depth, watched)
+            depth, most_levels = self._problem.depth, self.patience.most_levels
+            yield FadingSearch(scratch, edges, sources, self.rule, depth, watched, most_levels)
 
     def add_reached(self) -> None:
         """Treat the reached vertices as earlier picks, in the order of their ids."""
         reached, left = self._problem.campaign.reached, self._problem.campaign.reached_count
         if left > _MANY_REACHED:
+            self._allow_whole_searches()
             warn(
                 "slow_search",
                 f"degree-decrease searches from each of the {left:,} reached vertices, {WIDTH} at "
@@ -89,6 +94,7 @@ class Priorities:
 
     def catch_up(self) -> None:
         """Search from the waiting seeds to the end, and apply all their drops."""
+        self._allow_whole_searches()
         while self.waiting:
             seeds, self.waiting = self.waiting[:WIDTH], self.waiting[WIDTH:]
             with self.search(seeds) as search:
@@ -131,6 +137,10 @@ class Priorities:
         rivals = rivals.groupBy("priority", "drops").agg(F.min("id").alias("id"))
         with described(self._problem.scratch.spark, f"check {len(turns)} picks"):
             return rivals.selectExpr(f"coalesce(min({first_win}), {len(turns)})").collect()[0][0]
+
+    def _allow_whole_searches(self) -> None:
+        if not self.patience.whole_searches:
+            raise SlowSearch
 
     def _drops(self, search: FadingSearch, searches: list[int]) -> DataFrame:
         """Return (id, drops): the (mask, dec) with which any of `searches` lowers each vertex."""
