@@ -1,13 +1,13 @@
 """The ways in which a job ends early."""
 
-from imax_spark.redaction import without_secrets
+from imax_spark.redaction import for_terminal
 
 
 class InputError(ValueError):
     """A fault in the options or the input. The message names the cause and the fix."""
 
     def __str__(self) -> str:
-        return without_secrets(super().__str__())
+        return for_terminal(super().__str__())
 
 
 class SetupError(RuntimeError):

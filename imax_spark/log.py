@@ -8,17 +8,18 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from imax_spark.errors import InputError
-from imax_spark.redaction import without_secrets
+from imax_spark.redaction import for_terminal, without_secrets
 
 # The codes that --allow takes. docs/warnings.md says what each means.
 STOPS = (
     "direction", "mirrored", "placeholder", "rounded", "near_miss", "twins", "empty_list",
-    "negative", "unused_chances", "currencies", "partial", "reversed",
+    "negative", "unused_chances", "currencies", "partial", "reversed", "columns", "comments",
+    "joined_ids",
 )  # fmt: skip
 
 
 def _redact(record: logging.LogRecord) -> bool:
-    record.msg, record.args = without_secrets(record.getMessage()), None
+    record.msg, record.args = for_terminal(record.getMessage()), None
     return True
 
 

@@ -13,6 +13,7 @@ from imax_spark.errors import HelpShown, InputError, flag
 from imax_spark.options import COMPARE, GROUPS, SELECT, SPECS, Options, convert_options, refuse
 from imax_spark.pipeline.checks import option_problems
 from imax_spark.read.formats.text.encoding import decode_text
+from imax_spark.redaction import remember_secrets
 from imax_spark.selection.registry import ALGORITHMS
 
 if sys.version_info >= (3, 11):
@@ -30,6 +31,8 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse_options(job: str, description: str, argv: Sequence[str] | None) -> Options:
+    for word in sys.argv[1:] if argv is None else argv:  # before a message can repeat one
+        remember_secrets(word)
     arguments, unknown = _parser(job, description).parse_known_args(argv)
     if unknown:
         close = difflib.get_close_matches(unknown[0].partition("=")[0], map(flag, SPECS), 1)

@@ -13,19 +13,19 @@ from contextlib import contextmanager
 from imax_spark.cluster.shortage import describe_shortage
 from imax_spark.errors import HelpShown, InputError, SetupError, StorageFault
 from imax_spark.log import keeping_warnings, log
-from imax_spark.redaction import without_secrets
+from imax_spark.redaction import for_terminal, without_likely_secrets
 
 
 def exit_status(job: Callable[[], str]) -> int:
     """Run a job, print the summary that it returns, and return its exit status."""
     with _console(), keeping_warnings():
         try:
-            print(f"\n{without_secrets(job())}", flush=True)
+            print(f"\n{for_terminal(job())}", flush=True)
         except HelpShown:
             pass
         except Exception as error:
             text, status = _explain(error)
-            print(without_secrets(text), file=sys.stderr, flush=True)
+            print(for_terminal(text), file=sys.stderr, flush=True)
             return status
     return 0
 
@@ -35,7 +35,7 @@ def _explain(error: Exception) -> tuple[str, int]:
         return f"error: {shortage}", 1
     if isinstance(error, InputError | SetupError | StorageFault):
         return f"error: {error}", 2 if isinstance(error, InputError) else 1
-    return "".join(traceback.format_exception(error)).rstrip(), 1
+    return without_likely_secrets("".join(traceback.format_exception(error)).rstrip()), 1
 
 
 class _Formatter(logging.Formatter):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from imax_spark import __version__
-from imax_spark.redaction import without_secrets
+from imax_spark.redaction import for_terminal, without_likely_secrets
 
 _COMMANDS = {
     "select": "pick seeds and estimate their spread",
@@ -42,7 +42,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"imax-spark {__version__}")
             return 0
         if not rest or rest[0] not in _COMMANDS:
-            found = f", not {without_secrets(rest[0])}" if rest else ""
+            found = f", not {for_terminal(without_likely_secrets(rest[0]))}" if rest else ""
             parser.error(f"start with one of {', '.join(_COMMANDS)}{found}")
     except SystemExit:  # argparse has printed the fault
         return 2

@@ -13,7 +13,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 
 from imax_spark.errors import InputError, StorageFault
-from imax_spark.redaction import without_secrets
+from imax_spark.redaction import without_likely_secrets
 
 SPARK_FAULTS = (Py4JJavaError, PySparkException)
 # What `Files` raises when a path is malformed, out of reach or forbidden.
@@ -58,7 +58,7 @@ def storage_faults(failure: str, fix: str) -> Iterator[None]:
         raise
     except FILE_FAULTS as error:
         # Not chained: Java's own text may show a URI's password.
-        cause = without_secrets(f"{failure}: {describe_fault(error).rstrip('.')}.")
+        cause = without_likely_secrets(f"{failure}: {describe_fault(error).rstrip('.')}.")
         if is_lasting(error):
             raise InputError(f"{cause} {fix}") from None
         raise StorageFault(f"{cause} Check the storage, and run again.") from None
@@ -99,7 +99,7 @@ def describe_fault(error: Exception) -> str:
         text = error.java_exception.getMessage() or error.java_exception.toString()
     else:
         text = getattr(error, "strerror", None) or error
-    return (str(text).strip() or type(error).__name__).splitlines()[0]
+    return without_likely_secrets(str(text).strip() or type(error).__name__).splitlines()[0]
 
 
 def _java_error(error: BaseException) -> Any:

@@ -7,7 +7,7 @@ import pytest
 from imax_spark import InputError, redaction
 from imax_spark.cli.console import exit_status
 from imax_spark.log import keeping_warnings, log, warn
-from imax_spark.redaction import remember_secrets, without_secrets
+from imax_spark.redaction import remember_secrets, without_likely_secrets, without_secrets
 
 
 @pytest.fixture(autouse=True)
@@ -42,7 +42,36 @@ def passwords(marks):
     ],
 )  # fmt: skip
 def test_only_the_secret_goes(text, shown):
-    assert without_secrets(text) == shown
+    assert without_likely_secrets(text) == shown
+
+
+@pytest.mark.parametrize(
+    ("value", "shown"),
+    [
+        ("ours=s3a://KEY:a/b@bucket/x", "ours=s3a://bucket/x"),
+        ("hdfs://nn:8020/a,s3a://k:p@b/c", "hdfs://nn:8020/a,s3a://b/c"),
+        ("delta.`s3a://k:p@b/c`", "delta.`s3a://b/c`"),
+        ("https://ghp_abc@host/x", "https://host/x"),
+        ("wasbs://c@a.test/x?sv=1&sig=abc&sp=r", "wasbs://c@a.test/x?sv=1&sig=***&sp=r"),
+        ("jdbc:oracle:thin:scott/tiger@h:1521:db", "jdbc:oracle:thin:@h:1521:db"),
+    ],
+)
+def test_an_options_secret_is_hidden_wherever_it_turns_up(value, shown):
+    remember_secrets(value)
+    assert without_secrets(f"Cannot read {value}.") == f"Cannot read {shown}."
+
+
+def test_ids_that_look_like_secrets_stay_and_colour_codes_do_not(capsys):
+    ids = "at://did:plc:abc  bob@x.com  https://x.com/?key=1"
+    remember_secrets("source != 'at://did:plc:abc' AND target != 'bob@x.com'")
+
+    def failing():
+        warn("odd", f"{ids} \x1b[31m")
+        raise InputError(f"{ids} \x1b[31m")
+
+    exit_status(lambda: f"{ids} \x1b[31m")
+    exit_status(failing)
+    assert "".join(capsys.readouterr()).count(f"{ids} \\x1b[31m") == 3
 
 
 @pytest.mark.parametrize(
@@ -62,13 +91,13 @@ def test_only_the_secret_goes(text, shown):
 )
 def test_text_with_no_secret_stays(text):
     remember_secrets(text)
-    assert without_secrets(text) == text
+    assert without_likely_secrets(text) == text
 
 
 def test_a_password_may_hold_any_character():
     for password in passwords(string.punctuation + " é"):
         text = f"Cannot read s3a://key:{password}@bucket/x.csv: no such bucket"
-        assert without_secrets(text) == "Cannot read s3a://bucket/x.csv: no such bucket"
+        assert without_likely_secrets(text) == "Cannot read s3a://bucket/x.csv: no such bucket"
 
 
 def test_an_options_secret_is_known_when_cut_or_escaped():
@@ -87,6 +116,7 @@ def test_an_options_secret_is_known_when_cut_or_escaped():
 @pytest.mark.parametrize("fault", [InputError, RuntimeError, None])
 def test_no_way_out_of_a_job_shows_a_secret(capsys, fault):
     uri = "s3a://key:" + "hun/ter" + "@bucket/x"
+    remember_secrets(uri)
 
     def job():
         log.info("Reading %s", uri)
