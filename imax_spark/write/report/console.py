@@ -28,6 +28,8 @@ def seeds_summary(table: pd.DataFrame, record: dict[str, Any]) -> str:
         groups = pd.DataFrame(plan.groups, dtype=object).rename(columns={"mean": "spread"})
         parts.append(_first_rows(groups.assign(group=groups["group"].map(_group_name))))
     lines = [] if plan.mean is None else list(_outcomes(plan))
+    if plan.contest:
+        lines.append(f"Algorithms tried: {plan.contest}")
     if plan.cost is not None:
         limit = "" if plan.budget is None else f" of a budget of {money(plan.budget)}"
         lines.append(f"Cost: {money(plan.cost)}{limit}")

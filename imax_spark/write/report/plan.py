@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from imax_spark.read.tabular.column_names import matching
 from imax_spark.write.report.measure import Measure
 from imax_spark.write.report.wording import amount, as_text, money, percent, rounded, within_noise
 
@@ -88,6 +89,18 @@ class Plan:
         price = "" if cost is None else f", who cost {money(cost)}"
         return f"{relation} the {rounded(rival)} from taking the best-connected people{price}."
 
+    @property
+    def contest(self) -> str | None:
+        """Where several algorithms ran, what each one's list reached."""
+        contenders = self.record.get("contenders") or []
+        if len(contenders) < 2:
+            return None
+        return ", ".join(
+            f"{each['algorithm']} {amount(each['spread'])}"
+            + " (chosen)" * (each["algorithm"] == self.algorithm)
+            for each in contenders
+        )
+
     def has(self, column: str) -> bool:
         """Tell a figure of ours from a user's column of that name, which holds objects."""
         return (
@@ -127,10 +140,9 @@ class Plan:
             ("id", "Id", as_text, name_column is not None),
         ]
         shown = {name: (heading, to_text) for name, heading, to_text, wanted in ours if wanted}
-        told_elsewhere = {"rank", "id", "stderr", name_column, self.has("included") and "included"}
-        for name in self.table.columns:
-            if name not in {*shown, *told_elsewhere} and self.table[name].notna().any():
-                shown[name] = (str(name), as_text)
+        for name in self._asked_for():
+            if name not in {*shown, "id", name_column} and self.table[name].notna().any():
+                shown[name] = (name, as_text)
         return [
             Column("#", self._cells("rank", "{:,}".format)),
             Column("Who", names, is_text=True),
@@ -144,6 +156,16 @@ class Plan:
     def name_column(self) -> str | None:
         found = {re.sub(r"[\s_-]", "", str(name).lower()): name for name in self.table.columns}
         return next((found[name] for name in NAME_COLUMNS if name in found), None)
+
+    def _asked_for(self) -> list[str]:
+        """The user's columns of --group and --show. A page is forwarded, so it has no others."""
+        names, found = list(self.table.columns), []
+        more = self.parameters.get("show") or ()
+        for wanted in filter(None, [self.parameters.get("group"), *more]):
+            # A name that clashes with one of ours has a prefix.
+            places = matching(names, f"vertex_{wanted}") or matching(names, str(wanted))
+            found += [names[place] for place in places]
+        return found
 
     def _cells(self, column: str, to_text: Callable[[Any], str]) -> list[str]:
         return [to_text(value) for value in self.table[column].tolist()]

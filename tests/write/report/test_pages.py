@@ -51,7 +51,7 @@ def test_short_lists_beside_a_baseline_of_another_length(make_run, make_seeds, k
 
 
 def test_user_text_stays_text_beside_the_seeds(make_run, make_seeds):
-    run = make_run("estimate", value=MARKUP, group="g")
+    run = make_run("estimate", value=MARKUP, group="g", show=[MARKUP])
     run["graph"] |= {"source": MARKUP, "report": [[MARKUP, MARKUP]], "warnings": [MARKUP]}
     run["groups"] = [{"group": MARKUP, "size": 2, "mean": 1.0, "stderr": 0.0}]
     seeds = make_seeds(2)[0].assign(
@@ -59,7 +59,7 @@ def test_user_text_stays_text_beside_the_seeds(make_run, make_seeds):
     )
     html = text_of(selection_page(run, seeds, None))
     assert "<b " not in html
-    assert html.count(ESCAPED) == 11
+    assert html.count(ESCAPED) == 12
     assert "9223372036854775807" in html
 
 

@@ -126,9 +126,37 @@ def test_the_assumption_is_named(make_run, make_seeds, read, given, fit, expecte
 
 def test_a_users_column_is_not_taken_for_one_of_ours(make_run, make_seeds):
     theirs = dict.fromkeys(["cost", "total_cost", "value", "loss", "included", "substitute"], "n/a")
-    columns = Plan(make_run(), make_seeds(1)[0].assign(**theirs)).columns()
+    columns = Plan(make_run(show=list(theirs)), make_seeds(1)[0].assign(**theirs)).columns()
     assert columns[1].cells == ["37"]
     assert [(each.heading, *each.cells) for each in columns[5:]] == list(theirs.items())
+
+
+def test_a_page_has_only_the_users_columns_that_were_asked_for(budget_plan, read):
+    record, table, _ = budget_plan
+    table = table.assign(email="bo@corp.test", Region="East", vertex_rank="Captain")
+    record["parameters"] |= {"exclude": ["al@corp.test"], "show": None}
+    for markup in (
+        selection_page(record, table, None)["report.html"].decode(),
+        selection_html(record, table),
+    ):
+        assert "Bo Li" in markup and "East" in markup
+        assert not re.findall("corp.test|Friday|Captain", markup)
+    record["parameters"]["show"] = ["EMAIL", "rank", "fee"]
+    text = read(selection_html(record, table))
+    assert "East bo@corp.test Captain" in text and "Friday" not in text
+
+
+def test_both_contenders_are_told(make_run, make_seeds, read):
+    record, (table, _) = make_run(algorithm="best"), make_seeds(2)
+    record["contenders"] = [
+        {"algorithm": "degree-decrease", "spread": 812.34, "stderr": 1.0},
+        {"algorithm": "best", "spread": 1290.0, "stderr": 1.0},
+    ]
+    line = "degree-decrease 812.3, best 1,290.0 (chosen)"
+    assert f"\nAlgorithms tried: {line}\n" in seeds_summary(table, record)
+    assert line in read(selection_page(record, table, None))
+    del record["contenders"][0]
+    assert "tried" not in seeds_summary(table, record)
 
 
 def test_figures_are_rounded_as_they_are_said():
