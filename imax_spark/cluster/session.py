@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,6 +18,7 @@ from pyspark.sql import SparkSession
 from imax_spark.cluster.cluster import is_connect
 from imax_spark.cluster.sessions.client import check_client, connect_to_server
 from imax_spark.cluster.sessions.hive import hive_settings
+from imax_spark.cluster.sessions.privacy import hide_spilled_rows, is_local, keep_private
 from imax_spark.errors import InputError, SetupError
 from imax_spark.setup.jars import SparkBuild, cache_folder, ensure_jars, wrapper_version
 from imax_spark.setup.java import java_fault
@@ -79,19 +79,25 @@ def _start(name: str) -> SparkSession:
     _quieten_python_logs()
     if "SPARK_REMOTE" in os.environ or os.environ.get("SPARK_API_MODE", "").lower() == "connect":
         return connect_to_server()
-    builder = SparkSession.builder
-    if "PYSPARK_GATEWAY_PORT" not in os.environ:  # else spark-submit has started and named the JVM
-        builder.appName(name)
-        if SparkContext._gateway is None:
-            _prepare_jvm()
+    is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ  # spark-submit has started and named a JVM
+    if not is_submitted and SparkContext._gateway is None:
+        _prepare_jvm()
     try:
         SparkContext._ensure_initialized()
-        if re.fullmatch(r"local(\[.*\])?", SparkConf().get("spark.master", "local")):
+        conf = SparkConf() if is_submitted else SparkConf().setAppName(name)
+        keep_private(conf, SparkContext._jvm)
+        if is_local(conf):
             # The only executor is the driver: if it died of a full heap, nobody could say why.
-            builder.config("spark.executor.killOnFatalError.depth", "0")
-        return builder.config(map=hive_settings(SparkContext._jvm)).getOrCreate()
+            conf.set("spark.executor.killOnFatalError.depth", "0")
+        spark = (
+            SparkSession.builder.config(conf=conf)
+            .config(map=hive_settings(SparkContext._jvm))
+            .getOrCreate()
+        )
     except PySparkRuntimeError as error:
         raise SetupError("Spark did not start. Correct what it reports above.") from error
+    hide_spilled_rows(spark)
+    return spark
 
 
 def _prepare_jvm() -> None:

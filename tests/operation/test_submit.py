@@ -65,3 +65,43 @@ def test_a_killed_run_resumes_beside_an_identical_one(submit, campaign, check_re
     assert json.loads((out / "run.json").read_text())["spread"]["converged"]
     check_result(out)
     assert not list(work.iterdir())
+
+
+SHOW_SOCKETS = """
+import json, psutil
+from imax_spark.cluster.session import job_session
+
+with job_session("sockets") as spark:
+    spark.sparkContext.parallelize([1], 1).map(str).collect()
+    java = psutil.Process(spark._jvm.java.lang.ProcessHandle.current().pid())
+    sockets = [
+        each.laddr for process in {psutil.Process(), java, *java.children(recursive=True)}
+        for each in process.net_connections() if each.status == "LISTEN"
+    ]
+    port = int(spark.sparkContext.uiWebUrl.rpartition(":")[2])
+    ui = [each.ip for each in sockets if each.port == port]
+    print(json.dumps({"ui": ui, "all": [each.ip for each in sockets]}))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.compat
+@pytest.mark.parametrize(
+    ("starter", "address"),
+    [
+        (["spark-submit"], "127.0.0.1"),
+        (["python"], "127.0.0.1"),  # as the installed command starts Java
+        (["spark-submit", "--conf", "spark.driver.host=127.0.0.2"], "127.0.0.2"),
+    ],
+)
+def test_a_local_run_listens_on_loopback_unless_told_otherwise(tmp_path, starter, address):
+    (tmp_path / "job.py").write_text(SHOW_SOCKETS)
+    programs = Path(sys.executable).parent
+    environment = outside_environment() | {"PYTHONPATH": str(ROOT)}
+    environment["PATH"] = f"{programs}:{environment['PATH']}"
+    done = subprocess.run(
+        [*starter, tmp_path / "job.py"], env=environment, capture_output=True, text=True, check=True
+    )
+    found = json.loads(done.stdout.replace("::ffff:", ""))
+    assert found["ui"] == [address]
+    assert set(found["all"]) == {"127.0.0.1", address}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from typing import Any
 
@@ -9,6 +10,7 @@ import pyspark
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
 
+from imax_spark.cluster.sessions.privacy import LOOPBACK
 from imax_spark.errors import InputError, SetupError
 from imax_spark.log import log
 
@@ -26,10 +28,15 @@ def check_client() -> None:
 def connect_to_server() -> SparkSession:
     """Return a session on the server that the environment names, once that has answered."""
     check_client()
+    builder = SparkSession.builder
+    if os.environ.get("SPARK_REMOTE", os.environ.get("MASTER", "local")).startswith("local"):
+        # PySpark then starts a server of its own.
+        address = os.environ.setdefault("SPARK_LOCAL_IP", LOOPBACK)
+        builder.config("spark.connect.grpc.binding.address", address)
     try:
         from pyspark.sql.connect.client.retries import DefaultPolicy
 
-        spark: Any = SparkSession.builder.getOrCreate()
+        spark: Any = builder.getOrCreate()
     except ImportError as error:
         raise SetupError(
             "Spark Connect's client is not installed. Run: pip install 'pyspark[connect]'"
