@@ -9,7 +9,10 @@ from __future__ import annotations
 import json
 import secrets
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any
 
 from graphframes import GraphFrame
@@ -18,13 +21,16 @@ from pyspark.sql.types import StructType
 
 from imax_spark import __version__
 from imax_spark.cluster.files import Files, escape_glob
-from imax_spark.cluster.files.inventory import Inventory, find_damage, take_inventory
+from imax_spark.cluster.files.inventory import Inventory, end_checksums, find_damage, take_inventory
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.cluster.shortage import describe_shortage
+from imax_spark.cluster.tasks.parcels import CELLS
 from imax_spark.errors import InputError
 from imax_spark.graph import pairs
 from imax_spark.graph.graph import Graph, Shape
 from imax_spark.graph.report import LoadReport
 from imax_spark.graph.shards.stored import store_shards
+from imax_spark.read.spark_errors import input_faults
 from imax_spark.redaction import without_secrets
 
 VERSION = 1
@@ -85,6 +91,7 @@ def write_prepared(graph: Graph, folder: str) -> list[str]:
     manifest = Manifest(tables, take_inventory(files, folder, [tables]), facts, shards)
     content = json.loads(json.dumps(vars(manifest)))
     entry = {"version": VERSION, "written_by": __version__, "checksum": _checksum(content)}
+    entry["ends"] = end_checksums(files, folder, manifest.files)
     files.write_bytes(f"{folder}/{MANIFEST}", json.dumps({**entry, **content}, indent=1).encode())
     return [*manifest.files, MANIFEST]
 
@@ -101,12 +108,7 @@ def is_prepared(files: Files, folder: str) -> bool:
 
 def read_manifest(files: Files, folder: str) -> Manifest:
     """Return the manifest of a prepared graph that is whole, and of a version that we read."""
-
-    def damaged(how: str) -> InputError:
-        return InputError(
-            f"The prepared graph {folder} is damaged: {how}. Copy it again, or prepare it again."
-        )
-
+    damaged = partial(_damaged, folder)
     if not files.exists(f"{folder}/{MANIFEST}"):
         raise damaged(f"{MANIFEST} is missing")
     try:
@@ -125,6 +127,10 @@ def read_manifest(files: Files, folder: str) -> Manifest:
         raise damaged(f"{MANIFEST} is cut short or changed")
     if damage := find_damage(files, folder, content["files"]):
         raise damaged(damage)
+    if recorded := entry.get("ends"):  # a graph of release 0.1.0 has none
+        for path, found in end_checksums(files, folder, content["files"]).items():
+            if found != recorded.get(path):
+                raise damaged(f"{path} has changed")
     return Manifest(**content)
 
 
@@ -135,6 +141,46 @@ def open_prepared(scratch: Scratch, folder: str, manifest: Manifest) -> Graph:
     graph.shards = manifest.shards
     graph.report = replace(graph.report, notes=[*graph.report.notes, f"prepared in {folder}"])
     return graph
+
+
+def is_in_prepared(graph: Graph) -> bool:
+    return graph.home.folder.rpartition("/")[2].startswith(_TABLES)
+
+
+@contextmanager
+def explaining_damage(graph: Graph) -> Iterator[None]:
+    """After a failure on a prepared graph, read all of it to see whether it is the cause.
+
+    Each page of its tables has a checksum, so damage fails whichever pass comes to read it.
+    """
+    try:
+        yield
+    except Exception as error:
+        may_be_damage = not isinstance(error, InputError) and not describe_shortage(error)
+        if may_be_damage and is_in_prepared(graph) and (table := _unreadable_table(graph)):
+            folder = graph.home.folder.rpartition("/")[0].removeprefix("file:")
+            raise _damaged(folder, f"its table {table} cannot be read") from None
+        raise
+
+
+def _unreadable_table(graph: Graph) -> str | None:
+    home, names = graph.home, [f"{way}-shards" for way in graph.shards]
+    if not home.files.exists(home.folder):  # it was prepared anew, and a retry will do
+        return None
+    tables = graph.tables | {name: home.shelf.read([home.path(name)], CELLS) for name in names}
+    for name, table in tables.items():
+        try:
+            with input_faults(name):
+                table.write.format("noop").mode("overwrite").save()
+        except InputError:
+            return name
+    return None
+
+
+def _damaged(folder: str, how: str) -> InputError:
+    return InputError(
+        f"The prepared graph {folder} is damaged: {how}. Copy it again, or prepare it again."
+    )
 
 
 def _checksum(content: dict[str, Any]) -> int:

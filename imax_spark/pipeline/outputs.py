@@ -21,11 +21,11 @@ from imax_spark.options import FIT, PREPARE, Options
 from imax_spark.pipeline.checks import problems_of
 from imax_spark.pipeline.inputs.sources import inputs_version
 from imax_spark.pipeline.run import Run
-from imax_spark.write.folder import RESULT_NAMES, OutputFolder
+from imax_spark.write.folder import CHARTS, RESULT_NAMES, OutputFolder, publish_together
 from imax_spark.write.output_table import OutputTable, RunKey
 
 # A retry may differ in these, as where it gets another machine.
-_HOW_IT_RAN = ("overwrite", "work_dir", "engine", "cascades", "memory_limit")
+_HOW_IT_RAN = ("overwrite", "work_dir", "engine", "cascades", "memory_limit", "show", "allow")
 _RESULT_NAMES = {
     FIT: ("edges.parquet", "run.json", "report.html"),
     PREPARE: (MANIFEST, "run.json"),
@@ -42,10 +42,7 @@ class Outputs:
 
     @classmethod
     def of(cls, spark: SparkSession, options: Options) -> Outputs:
-        result, reach = (
-            _folder(spark, path, options) if path else None
-            for path in (options.output, options.reach_output)
-        )
+        result, reach = _folders(spark, options)
         if options.output_table is None:
             return cls(result, reach, None)
         table = OutputTable(spark, options.output_table)
@@ -55,7 +52,7 @@ class Outputs:
         """Add the seeds to --output-table. A retry adds none, and takes the first try's name."""
         if self.table is None:
             return
-        key = self._key(seeds, record)
+        key = self._key(run.options, seeds, record)
         if earlier := self.table.earlier_try(key):
             record.update(earlier)
             log.info("%s has this run already, as %s", self.table.name, record["run_id"])
@@ -69,13 +66,16 @@ class Outputs:
 
     def publish(self, files: dict[str, bytes], reach: DataFrame | None = None) -> None:
         """Write the main result last, so that its _SUCCESS vouches for the others too."""
+        stages = {}
         if self.reach and reach is not None:
-            self.reach.publish_table(reach)
+            stages[self.reach] = self.reach.stage_table(reach)
         if self.result:
-            self.result.publish(files)
+            stages[self.result] = self.result.stage_files(files)
+        publish_together(stages)
 
-    def _key(self, seeds: pd.DataFrame, record: dict[str, Any]) -> RunKey:
-        given = record["parameters"].items()
+    def _key(self, options: Options, seeds: pd.DataFrame, record: dict[str, Any]) -> RunKey:
+        # The record names the algorithm that won, which is no part of the command.
+        given = {**record["parameters"], "algorithm": options.algorithm or "auto"}.items()
         asked = sorted((k, v) for k, v in given if v is not None and k not in _HOW_IT_RAN)
         inputs = self.inputs_version
         if inputs is None:  # no file's time tells, so the graph's counts and the figures must
@@ -84,17 +84,19 @@ class Outputs:
             counts = [record["graph"][name] for name in ("vertices", "edges", "pairs")]
             inputs = counts, seeds.filter(names).to_csv(float_format="%.6g")
         command = _digest(record["job"], record["graph"]["source"], asked)
-        return RunKey(command, _digest(inputs, list(map(str, seeds["id"]))))
+        named = seeds.filter(["id", "substitute"]).to_numpy().tolist()
+        return RunKey(command, _digest(inputs, named))
 
 
 def output_problems(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
     """Say why an output could not take a result. Under --dry-run nothing is written to find out."""
-    for option, path, names in (
-        ("--output", options.output, _RESULT_NAMES.get(job, RESULT_NAMES)),
-        ("--reach-output", options.reach_output, ()),
+    result, reach = _folders(spark, options)
+    charts = [f"{CHARTS}/*.png"] if job != PREPARE and options.trials != 0 else []
+    for option, path, folder, names in (
+        ("--output", options.output, result, [*_RESULT_NAMES.get(job, RESULT_NAMES), *charts]),
+        ("--reach-output", options.reach_output, reach, []),
     ):
-        if path is not None:
-            folder = _folder(spark, path, options)
+        if folder is not None:
             look = folder.inspect if options.dry_run else folder.check
             yield from problems_of(_refuse_table_name, spark, option, path) or problems_of(
                 look, names
@@ -103,8 +105,16 @@ def output_problems(spark: SparkSession, options: Options, job: str) -> Iterator
         yield from problems_of(OutputTable(spark, options.output_table).check)
 
 
-def _folder(spark: SparkSession, path: str, options: Options) -> OutputFolder:
-    return OutputFolder(cluster_of(spark).files, path, bool(options.overwrite))
+def _folders(
+    spark: SparkSession, options: Options
+) -> tuple[OutputFolder | None, OutputFolder | None]:
+    """Return the folders of --output and --reach-output."""
+    overwrite, result, reach = bool(options.overwrite), None, None
+    if options.output is not None:
+        result = OutputFolder(cluster_of(spark).files, options.output, overwrite)
+    if options.reach_output is not None:
+        reach = OutputFolder(cluster_of(spark).files, options.reach_output, overwrite, main=result)
+    return result, reach
 
 
 def _refuse_table_name(spark: SparkSession, option: str, path: str) -> None:

@@ -25,7 +25,9 @@ from imax_spark.options import Options
 from imax_spark.pipeline.inputs.sources import inputs_version
 from imax_spark.write.folder import check_writable
 
-_NO_EFFECT_ON_THE_SEEDS = ("output", "output_table", "reach_output", "overwrite", "work_dir")
+_NO_EFFECT_ON_THE_SEEDS = (
+    "output", "output_table", "reach_output", "overwrite", "work_dir", "show",
+)  # fmt: skip
 _IN_TABLES = "table:"
 _NEEDS_SCRATCH = (
     "On a cluster a run needs scratch space that the driver and all executors share. "
@@ -77,6 +79,7 @@ class Workspace:
         lease = claim_folder(cluster.files, work_dir, _job_marks(job, options), version)
         held.callback(lambda: lease.release(self._keep))
         self._keep = lease.adopted  # a passing fault just below must not cost the finished steps
+        cluster.files.make_private(lease.path, keep_writers=not cluster.on_one_machine)
         if not cluster.shares(lease.path):
             self._keep = False
             raise InputError(f"The server cannot read {work_dir}. {_NEEDS_SCRATCH_ON_CONNECT}")

@@ -103,6 +103,8 @@ class OutputTable:
 
     def append(self, scratch: Scratch, seeds: pd.DataFrame, run: dict[str, Any]) -> None:
         """Add the seeds in one write of one file. `run` has the figures that all rows share."""
+        if seeds.empty:  # one row with no id, so that the run before is no longer the latest
+            seeds = pd.DataFrame({"id": [None]})
         cells = {name: seeds[name] for name in _COLUMNS if name in seeds}
         cells.update({name: [value] * len(seeds) for name, value in run.items()})
         # As text, which Spark casts without loss to whatever type the table has.

@@ -49,7 +49,7 @@ def test_a_retry_after_a_crash_adds_nothing_but_new_input_does(
     words = ["--edges", str(edges), "--directed", "--k", "1", "--trials", "0", "--engine", "memory"]
     words += ["--output-table", "social.seeds", "--output", str(out), "--overwrite"]
     with monkeypatch.context() as patch:
-        patch.setattr(OutputFolder, "publish", lambda *_: 1 / 0)
+        patch.setattr(OutputFolder, "stage_files", lambda *_: 1 / 0)
         assert select.main(words) == 1
     assert select.main(words) == 0
     assert rows(spark, "id", "run_id") == [
@@ -67,6 +67,19 @@ def test_a_result_that_comes_back_after_another_is_the_latest(spark, social, gra
         select_seeds(graph_of(edges), 1, trials=0, output_table="social.seeds")
         time.sleep(1)  # created_at counts whole seconds
     assert [id for _, id in rows(spark, "created_at", "id")] == ["a", "b", "a"]
+
+
+@pytest.mark.slow
+def test_the_latest_rows_name_nobody_who_has_opted_out(spark, social, graph_of, table):
+    graph = graph_of("ann>a,b,c,d,e,f; bob>g,h,i,j; cy>k,l")
+    common = {"p": 1, "exclude": "table:opted_out", "output_table": "social.seeds"}
+    for opted_out in (["cy"], ["cy", "bob"], ["cy", "bob", "ann"], ["cy", "bob", "ann"]):
+        table([(name,) for name in opted_out], "id").createOrReplaceTempView("opted_out")
+        select_seeds(graph, 1, "best", beyond_seeds=True, **common)
+        time.sleep(1)  # created_at counts whole seconds
+    spark.catalog.dropTempView("opted_out")
+    named = [row[1:] for row in rows(spark, "created_at", "id", "substitute")]
+    assert named == [("ann", "bob"), ("ann", None), (None, None)]
 
 
 @pytest.mark.slow

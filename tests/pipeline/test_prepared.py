@@ -3,6 +3,7 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import pyarrow.parquet as pq
 import pytest
 from pyspark.sql import functions as F
 
@@ -10,7 +11,7 @@ from imax_spark import InputError, estimate_spread, read_graph, select_seeds
 from imax_spark.cli import prepare, select
 from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.graph.store import MANIFEST
+from imax_spark.graph.store import MANIFEST, explaining_damage
 
 # Undirected: hub meets a twice. The list mirrors most rows, which earns it a warning.
 ROWS = "source,target\nhub,a\na,hub\nhub,b\nb,hub\nhub,c\nx,y\nz,z\n"
@@ -57,13 +58,19 @@ def test_it_opens_without_a_spark_job_and_no_run_changes_it(spark, prepared, on_
 def test_a_list_beside_it_may_have_an_encoding(prepared, tmp_path):
     job = ["--edges", str(prepared), "--k", "1", "--algorithm", "max-degree", "--trials", "0"]
     (tmp_path / "out.txt").write_bytes("Иван\nhub\n".encode("cp1251"))
-    words = ["--exclude", str(tmp_path / "out.txt"), "--encoding", "cp1251"]
+    words = ["--exclude", str(tmp_path / "out.txt"), "--encoding", "exclude=cp1251"]
     assert select.main([*job, *words, "--output", str(tmp_path / "out")]) == 0
     assert (tmp_path / "out" / "seeds.csv").read_text().splitlines()[1].startswith("1,a,2")
 
 
 def part(folder):
     return next(folder.glob("*/pairs/*.parquet"))
+
+
+def flip(path, place):
+    content = bytearray(path.read_bytes())
+    content[place] ^= 1
+    path.write_bytes(content)
 
 
 def edit(folder, old, new):
@@ -77,6 +84,7 @@ def edit(folder, old, new):
     [
         (lambda folder: part(folder).unlink(), "damaged: .*pairs/part.* is missing"),
         (lambda folder: part(folder).write_bytes(b"PAR1"), "damaged: .* has 4 bytes"),
+        (lambda folder: flip(part(folder), -20), "damaged: .*pairs/part.* has changed"),
         (lambda folder: shutil.copy(part(folder), f"{part(folder)}2"), "does not belong"),
         (lambda folder: (folder / MANIFEST).unlink(), "damaged: imax-graph.json is missing"),
         (lambda folder: (folder / MANIFEST).write_text(""), "damaged: imax-graph.json is cut"),
@@ -89,6 +97,23 @@ def test_one_that_is_damaged_or_too_new_is_refused_by_name(spark, copy, harm, me
     harm(copy)
     with pytest.raises(InputError, match=f"prepared graph {copy} is.* {message}"):
         read_graph(spark, copy)
+
+
+@pytest.mark.slow
+@pytest.mark.compat
+@pytest.mark.parametrize("name", ["pairs", "forward-shards"])
+def test_damage_far_from_a_files_end_is_named_by_the_run_that_meets_it(spark, copy, name):
+    manifest = json.loads((copy / MANIFEST).read_text())
+    del manifest["ends"]  # which in so small a graph cover every byte
+    (copy / MANIFEST).write_text(json.dumps(manifest))
+    path = next(copy.glob(f"*/{name}/*.parquet"))
+    column = pq.read_metadata(path).row_group(0).column(1)
+    start = column.dictionary_page_offset or column.data_page_offset
+    flip(path, start + column.total_compressed_size - 1)
+    graph, cascades = read_graph(spark, copy), "dataframe" if name == "pairs" else "shards"
+    message = f"{copy} is damaged: its table {name} cannot"
+    with pytest.raises(InputError, match=message), explaining_damage(graph):
+        estimate_spread(graph, ["hub"], p=1, trials=10, cascades=cascades)
 
 
 def test_reading_options_are_refused(prepared, capsys):

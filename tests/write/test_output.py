@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
 from itertools import count
 
 import pandas as pd
@@ -15,7 +16,12 @@ from imax_spark.cluster.files.hadoop import HadoopFiles
 from imax_spark.cluster.locks.claim import Claim
 from imax_spark.errors import InputError, StorageFault
 from imax_spark.write import folder as folder_module
-from imax_spark.write.folder import OutputFolder, is_being_written
+from imax_spark.write.folder import (
+    OutputFolder,
+    is_being_written,
+    is_half_written,
+    publish_together,
+)
 
 OLD = {"seeds.csv": b"old", "stale/x.png": b"old"}
 NEW = {"seeds.csv": b"new", "charts/y.png": b"new"}
@@ -119,6 +125,77 @@ def test_a_users_file_is_never_replaced(files, tmp_path, name):
         with pytest.raises(InputError, match=f"holds {name}, which imax-spark did not write"):
             act()
     assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [(name, b"mine")]
+
+
+def test_nothing_is_written_or_removed_through_a_link(files, tmp_path):
+    out, own = tmp_path / "out", tmp_path / "own"
+    folder = OutputFolder(files, str(out), True)
+    folder.publish(NEW)
+    (out / "charts").rename(own)
+    (out / "charts").symlink_to(own)
+    for name in ("seeds.csv", "_imax-files.json"):
+        (out / name).rename(own / name)
+        (out / name).symlink_to(own / name)
+    before = {path: path.read_bytes() for path in own.iterdir()}
+    for act in (lambda: folder.check(["charts/*.png"]), lambda: folder.publish(NEW)):
+        with pytest.raises(InputError, match=r"charts in .* is a link"):
+            act()
+    folder.publish(OLD)  # which has no charts
+    assert {path: path.read_bytes() for path in own.iterdir()} == before
+    assert (out / "seeds.csv").read_bytes() == b"old"
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ({"seeds.csv": 0o600}, {"seeds.csv": 0o600, "t/old": None, "t/new": 0o600, "a": 0o644}),
+        ({"t": 0o700, "_SUCCESS": 0o600}, {"t": 0o700, "_SUCCESS": 0o600, "t/new": 0o600}),
+        ({"a": 0o664}, {"a": 0o664, "t/new": 0o644}),
+    ],
+)
+def test_overwrite_opens_nothing_up(files, tmp_path, before, after):
+    folder, umask = OutputFolder(files, str(tmp_path / "out"), True), os.umask(0o022)
+    try:
+        folder.publish({"seeds.csv": b"", "a": b"", "t/old": b""})
+        for name, mode in before.items():
+            (tmp_path / "out" / name).chmod(mode)
+        folder.publish({"seeds.csv": b"", "a": b"", "t/new": b""})
+    finally:
+        os.umask(umask)
+    paths = {name: tmp_path / "out" / name for name in after}
+    assert {n: p.stat().st_mode & 0o777 if p.exists() else None for n, p in paths.items()} == after
+
+
+def test_a_result_and_its_reach_table_can_be_retried_after_any_failure(spark, files, tmp_path):
+    def folders(files, root):
+        main = OutputFolder(files, str(root / "out"), False)
+        return OutputFolder(files, str(root / "reach"), False, main), main
+
+    dying, result = DyingFiles(spark), {"x": b"new"}
+    for steps in count():
+        root, dying.steps_left = tmp_path / str(steps), steps
+        try:
+            publish_together({each: each.stage_files(result) for each in folders(dying, root)})
+            break
+        except Killed:
+            finished = (root / "out" / "_SUCCESS").exists()
+        for folder, name in zip(folders(files, root), ("reach", "out"), strict=True):
+            with pytest.raises(InputError, match="already holds") if finished else nullcontext():
+                folder.check()
+            assert visible(root / name) == (result if finished else {})
+    assert steps > 20
+
+
+def test_a_part_of_a_result_is_known_to_be_half_written(spark, files, tmp_path):
+    class Dying(QuickFiles):
+        def move(self, source, destination):
+            super().move(source, destination)
+            raise Killed
+
+    with pytest.raises(Killed):
+        OutputFolder(Dying(spark), str(tmp_path), True).publish({"t/1": b"", "t/2": b""})
+    found = [is_half_written(files, f"{tmp_path}/{name}") for name in ("", "t", "mine.txt")]
+    assert found == [True, True, False]
 
 
 def test_a_manifest_cannot_point_outside(files, tmp_path):
@@ -225,10 +302,12 @@ def test_runs_that_publish_at_once_take_turns(files, tmp_path):
 def test_a_table_is_replaced_whole_or_not_at_all(spark, files, tmp_path):
     out = tmp_path / "reach 100%"
     folder = OutputFolder(files, str(out), True)
-    folder.publish_table(spark.range(0, 9, 1, 3))
-    folder.publish_table(spark.range(0, 4, 1, 2))
+    folder.publish_staged(folder.stage_table(spark.range(0, 9, 1, 3)))
+    folder.publish_staged(folder.stage_table(spark.range(0, 4, 1, 2)))
     with pytest.raises(Exception, match="halfway"):
-        folder.publish_table(spark.range(1).selectExpr("string(raise_error('halfway')) AS id"))
+        folder.publish_staged(
+            folder.stage_table(spark.range(1).selectExpr("string(raise_error('halfway')) AS id"))
+        )
     assert sorted(pd.read_parquet(out)["id"]) == [0, 1, 2, 3]
     assert spark.read.parquet(str(out)).count() == 4
 

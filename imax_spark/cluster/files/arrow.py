@@ -82,6 +82,12 @@ class ArrowFiles(Files):
         with suppress(FileNotFoundError):
             system.delete_dir(target) if self.stat(path).is_folder else system.delete_file(target)
 
+    def _remote_mode(self, path: str) -> None:
+        return None
+
+    def _set_remote_mode(self, path: str, mode: int) -> None:
+        """pyarrow has no call for this."""
+
     def _open_remote(self, entry: Entry) -> IO[bytes]:
         system, target = _locate(entry.uri)
         return io.BufferedReader(_ArrowStream(system.open_input_file(target)), 1 << 20)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import os
+import stat
 import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from typing import IO
 from imax_spark.cluster.faults import FILE_FAULTS
 
 _TRIES_AGAINST_TIDYING = 20
+_GROUP_AND_OTHERS = (stat.S_IWGRP, stat.S_IRWXG), (stat.S_IWOTH, stat.S_IRWXO)
 
 
 @dataclass(frozen=True)
@@ -119,6 +121,40 @@ class Files(ABC):
                 os.rmdir(local)  # a look and then a delete could take a newcomer along
             elif self.stat(folder).is_folder:
                 self._delete_remote_if_empty(folder)
+
+    def place(self, path: str) -> str:
+        """Return one name for all the ways to spell `path`, and for all links to it."""
+        local = self.local_path(path)
+        return (os.path.realpath(local) if local else self.qualify(path)).rstrip("/")
+
+    def mode(self, path: str) -> int | None:
+        """Return the permission bits of `path`, or None where they cannot be asked for."""
+        local = self.local_path(path)
+        return stat.S_IMODE(os.stat(local).st_mode) if local else self._remote_mode(path)
+
+    def set_mode(self, path: str, mode: int) -> None:
+        if local := self.local_path(path):
+            with suppress(OSError):  # some mounts, such as a bucket's, have no modes to set
+                os.chmod(local, mode)
+        else:
+            self._set_remote_mode(path, mode)
+
+    def make_private(self, folder: str, keep_writers: bool) -> None:
+        """Let only its owner into `folder`, and with `keep_writers` those who may write there.
+
+        A site whose executors run as another user lets them write by its umask or by an ACL.
+        """
+        if (mode := self.mode(folder)) is not None:
+            for may_write, all_rights in _GROUP_AND_OTHERS:
+                if not (keep_writers and mode & may_write):
+                    mode &= ~all_rights
+            self.set_mode(folder, mode)
+
+    @abstractmethod
+    def _remote_mode(self, path: str) -> int | None: ...
+
+    @abstractmethod
+    def _set_remote_mode(self, path: str, mode: int) -> None: ...
 
     @abstractmethod
     def _open_remote(self, entry: Entry) -> IO[bytes]: ...

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import os
+from contextlib import suppress
 from typing import IO, Any
 
 from py4j.protocol import Py4JJavaError
@@ -91,6 +92,16 @@ class HadoopFiles(Files):
         system, target = self._locate(path)
         if not system.delete(target, True) and system.exists(target):
             raise OSError(f"could not delete {path}")
+
+    def _remote_mode(self, path: str) -> int:
+        system, target = self._locate(path)
+        return system.getFileStatus(target).getPermission().toShort()
+
+    def _set_remote_mode(self, path: str, mode: int) -> None:
+        system, target = self._locate(path)
+        permission = self._jvm.org.apache.hadoop.fs.permission.FsPermission(f"{mode:03o}")
+        with suppress(Py4JJavaError):  # a store may keep its rights in its own way
+            system.setPermission(target, permission)
 
     def _open_remote(self, entry: Entry) -> IO[bytes]:
         system, target = self._locate(entry.uri)

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 
 from imax_spark.cluster.files.base import Entry, Files
 
 Inventory = dict[str, int]  # bytes, by the path inside the folder
+
+_END_BYTES = 64 << 10
+_READS_AT_ONCE = 16  # an object store takes tens of milliseconds for each
 
 
 def take_inventory(files: Files, folder: str, names: Iterable[str]) -> Inventory:
@@ -28,6 +33,18 @@ def find_damage(files: Files, folder: str, recorded: Inventory) -> str | None:
         if found[path] != size:
             return f"{path} has {found[path]:,} bytes instead of {size:,}"
     return next((f"{path} does not belong there" for path in found if path not in recorded), None)
+
+
+def end_checksums(files: Files, folder: str, recorded: Inventory) -> dict[str, int]:
+    """Return a checksum of the end of each file. Parquet has its own for all but the footer."""
+
+    def checksum(path: str) -> int:
+        with files.open(files.stat(f"{folder}/{path}")) as file:
+            file.seek(max(recorded[path] - _END_BYTES, 0))
+            return zlib.crc32(file.read())
+
+    with ThreadPoolExecutor(_READS_AT_ONCE) as pool:
+        return dict(zip(recorded, pool.map(checksum, recorded), strict=True))
 
 
 def _sizes(files: Files, entries: Iterable[Entry], prefix: str) -> Iterator[tuple[str, int]]:

@@ -64,6 +64,7 @@ class Parcel:
         """Yield a file that becomes the copy if the block succeeds. Others may do so at once."""
         draft = self.path.with_name(f"draft-{uuid.uuid4().hex}")
         draft.parent.mkdir(parents=True, exist_ok=True)
+        draft.touch(0o600)
         try:
             with open(draft, "wb") as file:
                 yield file

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import suppress
 from itertools import product
+from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -13,24 +14,32 @@ from imax_spark.campaign.side_inputs import check_side_inputs
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.files import FILE_FAULTS
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.errors import flag
+from imax_spark.errors import InputError, StorageFault, flag
 from imax_spark.options import Options
 from imax_spark.pipeline.checks import problems_of
-from imax_spark.pipeline.inputs.overlap import refuse_overlap
-from imax_spark.pipeline.inputs.sources import named_inputs, seed_lists
+from imax_spark.pipeline.inputs.overlap import refuse_loss, refuse_overlap, refuse_shared_folder
+from imax_spark.pipeline.inputs.sources import all_inputs, files_of, named_inputs, seed_lists
 from imax_spark.pipeline.outputs import output_problems
 from imax_spark.read.actions import LogOptions, check_actions
 from imax_spark.read.formats.typed_tables import read_catalog_table
 from imax_spark.read.locations import locate
 from imax_spark.read.people.side_files import is_path
 from imax_spark.read.read_options import TABLE_PREFIX
+from imax_spark.write.folder import OutputFolder, is_half_written
 
 
-def path_problems(spark: SparkSession, options: Options, job: str) -> list[str]:
-    """Return what is wrong with the outputs, and which side inputs are not there."""
-    overlaps = list(_overlap_problems(spark, options, job))
+def path_problems(spark: SparkSession, options: Options, job: str, graph: Any = None) -> list[str]:
+    """Return what is wrong with the outputs, and which side inputs are not there.
+
+    `graph` is what a Python function was given in place of --edges.
+    """
+    overlaps = [
+        *_overlap_problems(spark, options, job),
+        *_loss_problems(spark, options, job, graph),
+    ]
     if overlaps and not options.dry_run:  # even checking an output folder writes to it
         return overlaps
+    _refuse_half_written(spark, options, job)
     return [
         *overlaps,
         *output_problems(spark, options, job),
@@ -53,6 +62,36 @@ def _overlap_problems(spark: SparkSession, options: Options, job: str) -> Iterat
         if is_path(output[1]) and is_path(source[1]):
             with suppress(*FILE_FAULTS):  # whatever uses that path will say what is wrong with it
                 yield from problems_of(refuse_overlap, files, *output, *source)
+    if options.output and options.reach_output:
+        with suppress(*FILE_FAULTS):
+            yield from problems_of(
+                refuse_shared_folder, files, options.output, options.reach_output
+            )
+
+
+def _loss_problems(spark: SparkSession, options: Options, job: str, graph: Any) -> Iterator[str]:
+    inputs = all_inputs(options, job) | ({} if graph is None else {"its graph": graph})
+    for name in filter(options.asks_for, ("output", "reach_output")):
+        files, folder = cluster_of(spark).files, getattr(options, name)
+        replaced: set[str] = set()
+        with suppress(InputError, *FILE_FAULTS):  # the folder's own check will say what is wrong
+            replaced.update(map(files.place, OutputFolder(files, folder, True).replaced_files()))
+        for option, source in inputs.items() if replaced else ():
+            output, read = f"{flag(name)} {folder}", files_of(spark, source)
+            yield from problems_of(refuse_loss, files, output, replaced, option, read)
+
+
+def _refuse_half_written(spark: SparkSession, options: Options, job: str) -> None:
+    """An input may be another run's result, such as a fit's edges, and then must be whole."""
+    for option, source in named_inputs(options, job).items():
+        is_half = False
+        with suppress(InputError, *FILE_FAULTS):  # its reader will say what is wrong with the path
+            is_half = is_path(source) and is_half_written(cluster_of(spark).files, source)
+        if is_half:
+            raise StorageFault(
+                f"{option} {source} is being written. Run again when that is done; if the run "
+                "that wrote it was killed, repeat that one first."
+            )
 
 
 def _log_problems(spark: SparkSession, options: Options) -> list[str]:

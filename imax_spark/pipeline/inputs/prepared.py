@@ -12,10 +12,12 @@ from imax_spark.errors import InputError, StorageFault, flag
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.store import MANIFEST, Manifest, is_prepared, read_manifest, write_prepared
 from imax_spark.options import PREPARE, Options
-from imax_spark.pipeline.inputs.overlap import refuse_overlap
+from imax_spark.pipeline.inputs.overlap import refuse_loss, refuse_overlap
+from imax_spark.pipeline.inputs.sources import files_of
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.run import Run
 from imax_spark.read.read_options import TABLE_PREFIX
+from imax_spark.redaction import remember_secrets
 from imax_spark.write.folder import OutputFolder, is_being_written
 
 _NOT_A_FOLDER = re.compile(rf"{TABLE_PREFIX}|(https?|ftp)://", re.IGNORECASE)
@@ -62,10 +64,14 @@ def save_graph(
 ) -> None:
     """Publish `graph` in `folder`, with the files that `beside` returns once the tables are in."""
     files = graph.scratch.files
+    remember_secrets(folder)
     if graph.home is not graph.scratch and (origin := files.parent(graph.home.folder)):
         refuse_overlap(files, "The folder", folder, "the prepared graph", origin)
     output = OutputFolder(files, folder, overwrite)
     output.check([MANIFEST])
+    if replaced := set(map(files.place, output.replaced_files())):
+        read = files_of(graph.scratch.spark, graph)
+        refuse_loss(files, f"Saving in {folder}", replaced, "its graph", read)
 
     def stage(staging: str) -> list[str]:
         names = write_prepared(graph, staging)
