@@ -21,6 +21,8 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
+_AMOUNTS = ("budget", "default_cost", "default-cost")
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -90,7 +92,8 @@ def _parser(job: str, description: str) -> _Parser:
 
 def _read_config(path: str, job: str) -> dict[str, Any]:
     try:
-        entries = tomllib.loads(decode_text(Path(path).read_bytes(), path, option="--config"))
+        text = decode_text(Path(path).read_bytes(), path, option="--config")
+        entries = tomllib.loads(text)
     except OSError as error:
         raise InputError(
             f"Cannot read --config {path!r}: {error.strerror}. Name a local file."
@@ -99,6 +102,9 @@ def _read_config(path: str, job: str) -> dict[str, Any]:
         raise InputError(
             f'{path} is not TOML: {error}. Write lines such as edges = "a.csv".'
         ) from None
+    # As a float, a budget of 10.000 would be ten without a word.
+    as_written = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
+    entries |= {key: as_written[key] for key in _AMOUNTS if key in entries}
     settings = {key.replace("-", "_"): value for key, value in entries.items()}
     try:
         if len(settings) < len(entries):
