@@ -18,10 +18,14 @@ from imax_spark.graph.graph import Graph, Shape
 from imax_spark.graph.passes import distinct_targets
 from imax_spark.graph.report import LoadReport
 from imax_spark.graph.store import BUCKET_KEYS, MANY_GROUPS, assemble
+from imax_spark.log import stop, warn
 from imax_spark.read.edges.source import EdgeSource
 from imax_spark.read.tabular.id_types import is_exact_long
 
 _MOST_TRIES = 2**62  # an undirected row counts twice
+# Shares of the distinct rows whose mirror image is a row too. Undirected lists measured up to 7%,
+# unless they give each edge both ways, and directed graphs from 23% to 48%.
+_LOOKS_DIRECTED, _MAY_BE_MIRRORED, _MIRRORED = 0.15, 0.5, 0.9
 # Room in Spark's first hash table for the words of `distinct_targets`, up to 16 million close ids.
 _FEWER_GROUPS = {"spark.sql.codegen.aggregate.fastHashMap.capacityBit": "18"}
 
@@ -55,9 +59,9 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
         with scratch.settings(MANY_GROUPS):
             grouped = pairs.group_rows(rows, source.directed, merge, scratch.partitions)
             grouped = store("pairs", grouped)
-        notes, warnings = list(source.notes), list(source.warnings)
+        notes = list(source.notes)
         if mirrored is None:
-            mirrored = not source.directed and _is_mirrored(grouped, warnings)
+            mirrored = not source.directed and _is_mirrored(source, grouped, merge)
         if mirrored:
             notes.append("each edge is listed both ways and counted once (see --mirrored)")
         if merge:
@@ -90,8 +94,8 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
         parallel_edges=(shape.rows - shape.pairs) // sides,
         vertices=vertex_count,
         notes=notes,
-        warnings=warnings,
         account=source.account,
+        unused_chances=source.unused_chances,
     )
     facts = {
         "report": asdict(report),
@@ -155,15 +159,24 @@ def _all_labels(source: EdgeSource) -> DataFrame:
     return labels if listed is None else labels.union(listed.select("id"))
 
 
-def _is_mirrored(grouped: DataFrame, warnings: list[str]) -> bool:
+def _is_mirrored(source: EdgeSource, grouped: DataFrame, merge: bool) -> bool:
+    """Tell whether each edge is listed both ways. Stop if the rows leave that or more in doubt."""
     share = pairs.mirrored_share(grouped)
-    if pairs.SUSPICIOUS_SHARE <= share < pairs.MIRRORED_SHARE:
-        warnings.append(
-            f"{share:.0%} of the rows are also listed the other way round, and the two add up to "
-            "parallel edges. Pass --mirrored yes if they are one edge, --mirrored no if not, or "
-            "--directed."
+    found = f"{share:.0%} of its distinct rows are also listed the other way round"
+    if source.is_direction_assumed:
+        unstated = f"{source.name} does not say whether its edges have a direction"
+        fix = "Give --directed or --undirected."
+        if _LOOKS_DIRECTED <= share < _MIRRORED:
+            stop("direction", f"{unstated}, and {found}, as in a directed graph. {fix}")
+        else:
+            warn("direction", f"{unstated}, so they were read as undirected. {fix}")
+    if _MAY_BE_MIRRORED <= share < _MIRRORED and not merge:
+        stop(
+            "mirrored",
+            f"{source.name} is read as undirected, and {found}. Give --mirrored yes if two such "
+            "rows are one edge, --mirrored no if they add up, or --directed.",
         )
-    return share >= pairs.MIRRORED_SHARE
+    return share >= _MIRRORED
 
 
 def _measure(edges: DataFrame) -> Shape:

@@ -9,8 +9,6 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-MIRRORED_SHARE = 0.9
-SUSPICIOUS_SHARE = 0.5
 _CERTAIN = 1e3  # a hazard at which exp(-hazard) is 0
 
 

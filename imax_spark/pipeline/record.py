@@ -40,8 +40,8 @@ def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dic
         parameters["random_seed"] = run.options.seed
     with keeping_warnings() as kept:  # the load's too, which may have been in an earlier call
         doubts = run.graph.facts.get("fit", {}).get("doubts", {}).items()
-        caveats = [*run.loaded.report.warnings, *kept, *(Caveat(*doubt) for doubt in doubts)]
-        warnings = {without_secrets(text): getattr(text, "code", "input") for text in caveats}
+        caveats = [*run.loaded.report.caveats(), *kept, *(Caveat(*doubt) for doubt in doubts)]
+        warnings = {without_secrets(text): text.code for text in caveats}
     graph = run.loaded.report.as_json()
     graph["report"] = [*graph["report"], *(("note", note) for note in run.campaign.notes)]
     return {

@@ -21,6 +21,7 @@ class Location:
     """What a user's path names."""
 
     name: str  # as the user wrote it
+    option: str  # that gave the name
     roots: list[Entry]  # the file or folder, or the glob's matches
     files: list[Entry]  # the data files at or below the roots
     has_other_files: bool = False  # such as a README, which Spark would take for data
@@ -43,7 +44,7 @@ def locate(files: Files, path: str, option: str) -> Location:
         raise InputError(f"{option} {path} does not exist. Check the path.")
     if not found:
         raise InputError(f"{option} {path} is a folder with no data files. Check the path.")
-    return Location(path, roots, found, bool(others))
+    return Location(path, option, roots, found, bool(others))
 
 
 def spark_opens(entry: Entry) -> bool:

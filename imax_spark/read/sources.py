@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import reduce
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -29,7 +30,7 @@ from imax_spark.read.formats.typed_tables import (
     settings_for_parquet,
     typed_table,
 )
-from imax_spark.read.formats.workbooks import read_sheet
+from imax_spark.read.formats.workbooks import check_rest_of_workbook, read_sheet
 from imax_spark.read.locations import Location, locate
 from imax_spark.read.read_options import (
     COLUMNAR_FORMATS,
@@ -40,6 +41,7 @@ from imax_spark.read.read_options import (
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.column_names import find_column, is_position, names_among
+from imax_spark.read.tabular.nested import with_nested_field
 from imax_spark.read.tabular.raw_table import NeedsReopening, Table
 
 Result = TypeVar("Result")
@@ -62,7 +64,7 @@ def read_table(
     `sheet_titles` matches the sheet of a workbook to prefer. Scan the rows inside `use`: Spark's
     faults are explained there, and it is called again if the text needs the driver's help.
     """
-    options = ReadOptions(encoding=encoding)
+    options, use = ReadOptions(encoding=encoding), _with_fields(use, wanted)
     if _is_path(source):
 
         def open_files(location: Location, format: str) -> Table:
@@ -86,11 +88,12 @@ def read_edge_table(
     options.check()
     if (source is None) == (options.table is None):
         raise InputError("Name the graph with one of --edges and --table.")
+    wanted = names_among(*options.columns().values())
+    use = _with_fields(use, wanted)
     if _is_path(source):
 
         def open_files(location: Location, format: str) -> Table:
             options.check_applies(format)
-            wanted = names_among(*options.columns().values())
             return _file_table(
                 staging,
                 location,
@@ -117,6 +120,12 @@ def table_name(source: Any) -> str | None:
     """Return NAME if `source` is `table:NAME`."""
     is_table = isinstance(source, str) and source.startswith(TABLE_PREFIX)
     return source.removeprefix(TABLE_PREFIX) if is_table else None
+
+
+def _with_fields(
+    use: Callable[[Table], Result], wanted: Sequence[str]
+) -> Callable[[Table], Result]:
+    return lambda table: use(reduce(with_nested_field, wanted, table))
 
 
 def _is_path(source: Any) -> bool:
@@ -171,7 +180,8 @@ def _file_table(
         return read_json(text, titles)
     if format == "xlsx":
         sheet = read_sheet(only_file(staging.files, location), name, titles)
-        text = TextFiles(staging, location, None, sheet.csv.encode(), sheet.warnings)
+        check_rest_of_workbook(sheet, name)
+        text = TextFiles(staging, location, None, sheet.csv.encode())
     layout = common_layout(text, format, options, wanted)
     may_be_matrix = may_be_matrix and not (layout.declared.format or layout.header_by_name)
     if format == "matrix" or (may_be_matrix and is_matrix(text.samples[0], layout.dialect)):

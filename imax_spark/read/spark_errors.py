@@ -28,8 +28,8 @@ _CAUSES = {
         "CONFLICTING_DIRECTORY_STRUCTURES",
         "CONFLICTING_PARTITION_COLUMN_NAMES",
     },
-    "{name} has a column type that Spark cannot read, such as a time in nanoseconds. "
-    "Write the file without that column.": {"PARQUET_TYPE_ILLEGAL", "_LEGACY_ERROR_TEMP_1173"},
+    "{name} has a column type that Spark cannot read, such as a time of day. Write the file "
+    "without that column, or with it as text.": {"PARQUET_TYPE_ILLEGAL", "_LEGACY_ERROR_TEMP_1173"},
     "An expression failed on a row of {name} ({found}). Correct the condition or query.": {
         "CAST_INVALID_INPUT",
         "CAST_OVERFLOW",

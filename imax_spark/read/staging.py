@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -71,4 +72,7 @@ class Staging:
     def _new_path(self, name: str) -> str:
         if self.is_dry:
             raise NeedsScratch
-        return self.files.qualify(f"{self._folder}/input-{uuid.uuid4().hex[:12]}/{name}")
+        folder = self.files.qualify(f"{self._folder}/input-{uuid.uuid4().hex[:12]}")
+        if local := self.files.local_path(folder):
+            os.makedirs(local, mode=0o700)  # the user's file may be private
+        return f"{folder}/{name}"

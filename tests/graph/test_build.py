@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 
 import pytest
 from graphframes import GraphFrame
@@ -38,10 +39,25 @@ def test_a_mirrored_list_is_not_doubled(graph_of):
     assert counts(graph_of(rows, directed=False, mirrored="no")) == {("1", "2"): 3, ("1", "3"): 2}
 
 
-def test_a_half_mirrored_list_gets_a_warning(graph_of):
-    graph = graph_of("1>2,3; 2>1", directed=False)
+def test_a_half_mirrored_list_stops(graph_of):
+    with pytest.raises(InputError, match=r"67%.*--mirrored yes.*--allow mirrored"):
+        graph_of("1>2,3; 2>1", directed=False)
+    graph = graph_of("1>2,3; 2>1", directed=False, allow="mirrored")
     assert counts(graph) == {("1", "2"): 2, ("1", "3"): 1}
-    assert "--mirrored yes" in graph.report.warnings[0]
+    assert graph.report.warning_codes == ["mirrored"]
+
+
+def test_a_list_that_looks_directed_must_be_told_its_direction(spark, tmp_path):
+    path = tmp_path / "edges.txt"
+    path.write_text("2 1\n" + "".join(f"1 {n}\n" for n in range(2, 14)))  # 2 of 13 are mirrored
+    with pytest.raises(InputError, match=r"15%.*--directed or --undirected"):
+        read_graph(spark, path)
+    path.write_text(path.read_text() + "1 14\n")
+    graph = read_graph(spark, path)
+    assert (graph.report.directed, graph.report.warning_codes) == (False, ["direction"])
+    graph.save(tmp_path / "prepared")
+    assert read_graph(spark, tmp_path / "prepared").report.caveats()[0].code == "direction"
+    assert replace(graph.report, warning_codes=[]).caveats()[0].code == "prepared"
 
 
 @pytest.mark.parametrize(

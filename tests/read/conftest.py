@@ -1,7 +1,15 @@
 import pytest
 
+from imax_spark.log import keeping_warnings
 from imax_spark.read.edges.reader import read_edges
 from imax_spark.read.read_options import ReadOptions
+
+
+@pytest.fixture
+def warned():
+    """The warnings that the test has caused so far."""
+    with keeping_warnings() as kept:
+        yield kept
 
 
 @pytest.fixture

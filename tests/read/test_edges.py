@@ -22,8 +22,8 @@ from pyspark.errors import PySparkException
 from imax_spark.cluster.faults import StorageFault
 from imax_spark.cluster.files import Entry, Files
 from imax_spark.errors import InputError
+from imax_spark.log import allowing
 from imax_spark.read.edges.reader import input_fingerprint, read_edges
-from imax_spark.read.edges.source import ZERO_COUNT
 from imax_spark.read.formats.text.dialect import Dialect
 from imax_spark.read.limits import MAX_LINE_BYTES
 from imax_spark.read.locations import locate
@@ -47,7 +47,11 @@ def rows(edges):
 @pytest.mark.slow
 def test_public_files(read, shared, entry):
     given = {"--bad-rows skip": {"bad_rows": "skip"}, "--header yes": {"header": True}}
-    edges = read(shared / "formats" / entry["file"], **given.get(entry["options"], {}))
+    options = given.get(entry["options"], {})
+    if "cp1252" in entry["file"]:
+        options["encoding"] = "windows-1252"
+    with allowing(["negative"] if entry["file"] == "mtx_real_symmetric.mtx" else []):
+        edges = read(shared / "formats" / entry["file"], **options)
     found = rows(edges)
     ids = {id_ for row in found for id_ in row[:2]}
     if edges.listed_vertices is not None:
@@ -55,7 +59,7 @@ def test_public_files(read, shared, entry):
     assert edges.rows_read == int(entry["edge_rows"]) == len(found) + sum(edges.dropped.values())
     assert len(ids) == int(entry["vertices"])
     assert edges.directed == (entry["directed"] == "yes")
-    assert any("--undirected" in w for w in edges.warnings) == (entry["directed"] == "unstated")
+    assert edges.is_direction_assumed == (entry["directed"] == "unstated")
 
 
 def write_text(delimiter, encoding, line_end, pack=bytes):
@@ -127,7 +131,9 @@ def test_round_trip(read, tmp_path, name):
     ]
     edges = [(draw.choice(ids), draw.choice(ids), draw.randrange(9) / 8) for _ in range(80)]
     WRITERS[name](tmp_path / name, edges)
-    assert rows(read(tmp_path / name, probability="p", directed=True)) == sorted(edges)
+    encoding = "cp1252" if "cp1252" in name else None
+    found = read(tmp_path / name, probability="p", directed=True, encoding=encoding)
+    assert rows(found) == sorted(edges)
 
 
 def test_networkx_attributes_are_columns(read):
@@ -149,7 +155,7 @@ def test_counts_take_64_bits_and_zero_drops_the_row(read):
         "a;b;3000000000;0,5\nb;c;0;1\nc;d;2,0;1e-9\n", count=3, probability=4, reverse=True
     )
     assert rows(edges) == [("b", "a", 3_000_000_000, 0.5), ("d", "c", 2, 1e-9)]
-    assert (edges.directed, edges.dropped) == (True, {ZERO_COUNT: 1})
+    assert (edges.directed, edges.dropped) == (True, {"count of 0": 1})
 
 
 @pytest.mark.compat
@@ -169,12 +175,9 @@ def test_bad_rows_fail_or_are_counted(read):
 
 @pytest.mark.compat
 def test_oddities_past_the_sample(read):
-    tail = '"two\r\nlines",é\n1.23E+18,"a\\"b"\n'.encode("cp1252")
-    edges = read(PAST_THE_SAMPLE.encode() + tail)
-    assert {("two\r\nlines", "é"), ("1.23E+18", 'a"b')} <= set(rows(edges))
+    edges = read(PAST_THE_SAMPLE + '"two\r\nlines",é\nx,"a\\"b"\n')
+    assert {("two\r\nlines", "é"), ("x", 'a"b')} <= set(rows(edges))
     assert edges.rows_read == 2102
-    assert "Windows-1252" in edges.warnings[1]
-    assert "1.23E+18: a spreadsheet" in edges.warnings[2]
 
 
 def test_where_compares_figures_as_numbers(read):
@@ -182,8 +185,10 @@ def test_where_compares_figures_as_numbers(read):
     edges = read(text, where="`a.b ``c``` > 1 AND kind = 'x'")
     assert (rows(edges), edges.rows_read) == ([("1", "2")], 1)
     assert any("Not used: column 3" in note for note in edges.notes)
-    with pytest.raises(InputError, match=r"--where.*'kind'"):
-        read(text, where="sort = 1")
+    for faulty in ("sort = 1", "kind + array(1)", "`a.b ``c```"):
+        with pytest.raises(InputError, match=r"--where.*'kind'") as refusal:
+            read(text, where=faulty)
+        assert "__" not in str(refusal.value)
 
 
 def test_direction_row_by_row(read):
@@ -213,6 +218,8 @@ def test_folders_and_globs(read, tmp_path):
         (b"a\nb\n", "a.txt", "one column"),
         (bytes(range(256)) * 9, "a.bin", "not text"),
         (b"x" * (MAX_LINE_BYTES + 1), "a.txt", "limit of 1 MiB"),
+        (gzip.compress(b"1 2\n" * 600_000 + b"x" * 3 * MAX_LINE_BYTES), "x.gz", "^x.gz has a line"),
+        (b"a b c\nb d\nc e f g\n", "a.txt", "may be an adjacency list"),
         (gzip.compress(b"1 2\n" * 99)[:-5], "a.gz", "cut short"),
         (bz2.compress(b"1 2\n" * 600_000)[:-3], "a.bz2", "cut short"),
         (gzip.compress((b"1 " + b"2" * 999 + b"\n") * 5000)[:-9], "late.gz", "cut short"),
@@ -322,14 +329,19 @@ def test_spark_and_the_sample_split_lines_alike(read, delimiter):
     assert rows(edges) == sorted(("x", id_) for id_ in lines.values())
 
 
-def test_only_the_file_that_is_not_utf8_goes_through_the_driver(read, tmp_path):
+@pytest.mark.compat
+def test_a_file_that_is_not_sampled_is_decoded_by_the_same_rule(read, tmp_path):
     (tmp_path / "parts").mkdir()
     for number in range(10):
-        (tmp_path / "parts" / f"{number} .csv").write_bytes(b"src,dst\n%d,\xc3\xa9\n" % number)
-    (tmp_path / "parts" / "1 .csv").write_bytes(b"src,dst\n1,\xe9\n")  # a file that is not sampled
-    edges = read(tmp_path / "parts", directed=True)
-    assert rows(edges) == [(str(number), "é") for number in range(10)]
-    assert edges.warnings[0].startswith("1 line(s) are not UTF-8")
+        (tmp_path / "parts" / f"{number} .csv").write_text(f"src,dst\n{number},é\n", "utf-8")
+    odd = tmp_path / "parts" / "1 .csv"
+    odd.write_text("src,dst\n1,é\n", "utf-16")
+    assert rows(read(odd.parent)) == [(str(number), "é") for number in range(10)]
+    odd.write_bytes("src,dst\n1,é\n# \ufffd".encode() + b"\xe9\n")
+    with pytest.raises(
+        InputError, match=r"1 \.csv is not text in utf-8 at line 3.*--encoding NAME"
+    ):
+        read(odd.parent, bad_rows="skip", max_bad_share=1)
 
 
 def test_a_wrong_encoding_merges_no_ids(read):
@@ -408,4 +420,3 @@ def test_json_lines_in_a_code_fence_with_a_no_break_space(read):
     lines = '{"src": "A L", "dst": "b"}\n{"src": "b", "dst": "A\u00a0L"}'
     edges = read(f"```json\n{lines}\n```\n", directed=True)
     assert rows(edges) == [("A L", "b"), ("b", "A\u00a0L")]
-    assert "spelled differently" in edges.warnings[0]

@@ -8,7 +8,7 @@ import pytest
 
 from imax_spark.errors import InputError
 from imax_spark.read.edges.evidence import weigh_guess
-from imax_spark.read.edges.other_shapes import refuse_other_shapes, split_names_warning
+from imax_spark.read.edges.other_shapes import check_split_names, refuse_other_shapes
 from imax_spark.read.formats.text.dialect import Dialect
 from imax_spark.read.formats.text.layout import sniff_layout
 from imax_spark.read.formats.text.matrices import find_matrix, is_matrix
@@ -70,7 +70,7 @@ def test_a_leading_counter_or_time_is_never_taken_in_silence(edges, lead):
         assert "--src 2 --dst 3" in str(refusal)
     else:
         assert found.warning
-        assert found.ends == (1, 2) or lead(0) == 7  # which a tree's children could be
+        assert found.ends == (1, 2) or found.is_doubtful
 
 
 def test_a_label_between_the_ends_is_passed_over():
@@ -85,13 +85,15 @@ def test_two_kinds_of_vertex_beside_a_third_column_of_ids_are_refused():
 def shape_of(text):
     layout = sniff_layout(text, "f")
     refuse_other_shapes(layout.sample, layout.names, "f")
-    return split_names_warning(layout.sample, "f")
+    check_split_names(layout.sample, "f")
 
 
 @pytest.mark.parametrize(
     ("text", "word"),
     [
         ("\n".join(nx.generate_adjlist(nx.karate_club_graph())), "adjacency"),
+        ("1 2 3 4\n2 5\n3 6 7\n", "adjacency"),
+        ("Ann Lee Bob Ray\nCy Wu Di Fox\n", "--allow columns"),
         ("a b c\nb c\nc a\n", "adjacency"),
         ("4 4\n2 3 4\n1 3\n1 2\n1\n", "METIS"),
         ("0 1 1 0\n1 0 0 0\n0 0 1 1\n1 1 0 1\n0 1 0 1\n", "matrix"),
@@ -106,8 +108,9 @@ def test_rows_that_are_not_edges_are_named(text, word):
 @pytest.mark.parametrize(
     "text", ["1 2\n1 3 2\n2 3 1 1999\n", "1 2\n2 3 1\n", "3 2\n1 2\n2 3\n", "a b\nc\nb c\n"]
 )
-def test_ragged_edge_lists_are_not(text):
-    assert shape_of(text) == []
+def test_ragged_edge_lists_are_not(text, warned):
+    shape_of(text)
+    assert warned == []
 
 
 @pytest.mark.parametrize(

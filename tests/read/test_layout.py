@@ -9,7 +9,7 @@ from imax_spark.read.formats.text.encoding import decode_text
 from imax_spark.read.formats.text.layout import sniff_layout
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.tabular.column_names import find_column, find_ends
-from imax_spark.read.tabular.figures import decimal_marks
+from imax_spark.read.tabular.numerals import decimal_marks
 
 
 @pytest.mark.parametrize(
@@ -51,6 +51,8 @@ from imax_spark.read.tabular.figures import decimal_marks
         (",,Looks\nVertex 1,Vertex 2,Color\nann,bob,red\n", ",", ["ann", "bob", "red"]),
         ("#ann bob {}\nbob cy {}\n", " ", ["#ann", "bob"]),
         ("#ann bob\n#ann cy\nbob cy\n", " ", ["#ann", "bob"]),
+        ("#ann x\n#ann y\nbob cy\n", " ", ["#ann", "x"]),
+        ("retweeter,author\nann,bob\nbob,cy\n", ",", ["ann", "bob"]),
         ("#ann bob\nbob cy\n", " ", ["bob", "cy"]),
         ("#bob cy\n#cy bob\nbob cy\n", " ", ["bob", "cy"]),
         ("%%MatrixMarket real general\n% 1999 1 2\n3 3 1\n1 2 7\n", " ", ["1", "2", "7"]),
@@ -81,7 +83,7 @@ def test_direction_in_comments(comment, directed):
 
 
 def test_an_unknown_first_row_gets_a_warning():
-    assert "--header yes" in sniff_layout("Chef,Koch\nann,bob\nbob,ann\n", "f").warnings[0]
+    assert "--header yes" in sniff_layout("Chef,Koch\nann,bob\nbob,ann\n", "f").doubts[0]
 
 
 def test_rows_above_a_header_are_not_dropped_in_silence():
@@ -132,7 +134,7 @@ def test_only_unambiguous_numbers_prove_a_decimal_mark():
     assert decimal_marks(["1,234,567"]) == {"."}
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-32"])
 def test_decode_text(encoding):
     assert decode_text("k = 'é€'\r\nb\rc".encode(encoding), "f") == "k = 'é€'\nb\nc"
 

@@ -10,8 +10,9 @@ from imax_spark.errors import InputError
 from imax_spark.read.actions import LogOptions, check_actions
 from imax_spark.read.formats.detect import format_of
 from imax_spark.read.formats.text.dialect import Dialect
-from imax_spark.read.formats.text.encoding import decode_text
+from imax_spark.read.formats.text.encoding import Decoder, decode_text
 from imax_spark.read.formats.text.layout import sniff_layout
+from imax_spark.read.limits import MIB
 from imax_spark.read.people.id_lists import read_ids
 from imax_spark.read.staging import Staging
 
@@ -41,21 +42,39 @@ def edges_of(source):
     return sorted(map(tuple, source.rows.collect()))
 
 
-@pytest.mark.parametrize("first", ["Юля", "李", "一", "Ωμέγα", "Ā"])
-@pytest.mark.parametrize("codec", ["utf-16-le", "utf-16-be"])
-@pytest.mark.parametrize("stated", [None, "utf-16"])
-def test_utf16_with_no_mark_may_start_with_any_letter(first, codec, stated):
-    text = f"{first},ann\nann,bob\n"
-    assert decode_text(text.encode(codec), "f", stated) == text
+@pytest.mark.parametrize(
+    ("codec", "stated"),
+    [
+        ("cp1250", "cp1250"),
+        ("cp852", "cp852"),
+        ("utf-16-le", "utf-16"),
+        ("utf-16-be", "utf-16-be"),
+        ("utf-16", "cp1250"),
+        ("utf-8-sig", "cp1250"),
+    ],
+)
+def test_a_byte_order_mark_decides_and_then_the_option(codec, stated):
+    assert decode_text("Michał,ann\n".encode(codec), "f", stated) == "Michał,ann\n"
 
 
-def test_a_stated_utf32_finds_its_byte_order():
-    assert decode_text("😀,a\n".encode("utf-32-be"), "f", "utf-32") == "😀,a\n"
+@pytest.mark.parametrize("codec", ["cp1250", "utf-16-le", "utf-16-be", "utf-32-le"])
+@pytest.mark.parametrize(
+    ("option", "fix"),
+    [
+        ("--edges", "--encoding NAME"),
+        ("--exclude", "--encoding exclude=NAME"),
+        ("--config", r"Save it as UTF-8\.$"),
+    ],
+)
+def test_no_encoding_is_guessed(codec, option, fix):
+    with pytest.raises(InputError, match=fix):
+        decode_text("ann\nMichał\n".encode(codec), "f", None, option)
 
 
-@pytest.mark.parametrize("stated", [None, "latin-1", "windows-1252"])
-def test_bytes_with_no_letter_in_windows_1252_stay_one_character(stated):
-    assert decode_text(b"a\x81\x80,\xe9\x9d\n", "f", stated) == "a\x81€,é\x9d\n"
+def test_lines_come_whole_across_blocks():
+    lines = ["x" * (MIB - 1) + "\r\n", "é" * (MIB // 2) + "\r", "a\x1cb\n", "end"]
+    stream = io.BytesIO("".join(lines).encode())
+    assert list(Decoder(stream, "f", None, "--edges").lines()) == lines
 
 
 def test_an_id_may_start_like_an_arrow_file():

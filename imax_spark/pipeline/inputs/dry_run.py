@@ -13,7 +13,7 @@ from imax_spark.diffusion.model import choose_model
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Shape
 from imax_spark.graph.store import Manifest, open_prepared
-from imax_spark.log import log, warn
+from imax_spark.log import Caveat, log, warn
 from imax_spark.options import Options, refuse
 from imax_spark.pipeline.checks import option_problems, problems_of
 from imax_spark.pipeline.inputs.forecast import Size, forecast
@@ -53,7 +53,7 @@ def _show_graph(spark: SparkSession, options: Options) -> Size | None:
         return _show_prepared(spark, options, manifest)
     options = with_example(spark, options)
     preview = preview_edges(spark, options.edges, options.for_reading())
-    _show(preview.lines(), preview.warnings)
+    _show(preview.lines())
     if preview.rough_rows is None:
         return None
     pairs = preview.rough_rows * (1 if preview.directed else 2)
@@ -64,16 +64,16 @@ def _show_graph(spark: SparkSession, options: Options) -> Size | None:
 def _show_prepared(spark: SparkSession, options: Options, manifest: Manifest) -> Size:
     unused = Scratch(spark, cluster_of(spark).files, "unused")  # opening a graph derives nothing
     graph = open_prepared(unused, options.edges, manifest)
-    _show(graph.report.lines(), graph.report.warnings)
+    _show(graph.report.lines(), graph.report.caveats())
     if options.model != "lt":  # whose weights take a pass to check
         choose_model(graph, options.model, options.p[0] if options.p else None, options.max_steps)
     return Size(graph.shape, graph.report.vertices, is_prepared=True, has_shards=bool(graph.shards))
 
 
-def _show(lines: Iterable[tuple[str, str]], warnings: Iterable[str]) -> None:
+def _show(lines: Iterable[tuple[str, str]], caveats: Iterable[Caveat] = ()) -> None:
     log.info("Would read\n%s", _aligned(lines))
-    for warning in warnings:
-        warn("input", warning)
+    for caveat in caveats:
+        warn(caveat.code, caveat)
 
 
 def _aligned(lines: Iterable[tuple[str, str]]) -> str:

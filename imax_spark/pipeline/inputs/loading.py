@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 
 from pyspark.sql import SparkSession
@@ -15,7 +15,7 @@ from imax_spark.graph.build import build_graph
 from imax_spark.graph.generator import example_edges
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.store import open_prepared, open_tables
-from imax_spark.log import log, warn
+from imax_spark.log import keeping_warnings, log, warn
 from imax_spark.options import Options, refuse
 from imax_spark.pipeline.inputs.preflight import content_problems
 from imax_spark.pipeline.inputs.prepared import prepared_manifest, save_graph
@@ -47,8 +47,9 @@ def load_graph(workspace: Workspace, options: Options, job: str) -> tuple[Graph,
             journal.remember("load", graph.facts, graph.tables)
     graph.on_close, graph.on_save = workspace.close, partial(save_graph, graph)
     log.info("%s\n%s", "Resumed with the graph" if resumed else "Loaded", graph.report)
-    for warning in graph.report.warnings:
-        warn("input", warning)
+    if resumed or manifest:  # else the load has just given them
+        for caveat in graph.report.caveats():
+            warn(caveat.code, caveat)
     return graph, resumed
 
 
@@ -63,10 +64,18 @@ def with_example(spark: SparkSession, options: Options) -> Options:
 def _read(scratch: Scratch, options: Options) -> Graph:
     is_example = options.edges is None and options.table is None
     options = with_example(scratch.spark, options)
-    with described(scratch.spark, "load"), scratch.scope() as staging:
+    with described(scratch.spark, "load"), scratch.scope() as staging, keeping_warnings() as kept:
+        earlier = len(kept)
         edges = read_edges(staging.spark, options.edges, options.for_reading(), staging.path("in"))
         edges = replace(edges, name=_EXAMPLE) if is_example else edges
         graph = build_graph(edges, scratch, options.mirrored, options.duplicates == "merge")
+    # With the graph, they reach later runs on it.
+    graph.report = replace(
+        graph.report,
+        warnings=[str(caveat) for caveat in kept[earlier:]],
+        warning_codes=[caveat.code for caveat in kept[earlier:]],
+    )
+    graph.facts["report"] = asdict(graph.report)
     return graph
 
 

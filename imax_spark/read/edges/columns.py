@@ -12,8 +12,13 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, NumericType
 
 from imax_spark.errors import InputError
+from imax_spark.log import stop, warn
 from imax_spark.read.edges.evidence import weigh_guess
-from imax_spark.read.edges.other_shapes import refuse_other_shapes, split_names_warning
+from imax_spark.read.edges.other_shapes import (
+    adjacency_hint,
+    check_split_names,
+    refuse_other_shapes,
+)
 from imax_spark.read.formats.in_memory import EDGE_TYPE
 from imax_spark.read.limits import SAMPLE_ROWS
 from imax_spark.read.read_options import WHITESPACE, ReadOptions
@@ -24,12 +29,15 @@ from imax_spark.read.tabular.column_names import (
     is_column_word,
     simplify,
 )
-from imax_spark.read.tabular.figures import looks_numeric
+from imax_spark.read.tabular.follow_words import influence_of
 from imax_spark.read.tabular.id_types import common_id_type
+from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.raw_table import Table
 
 _DIRECTION_HEADERS = ("type", "edgetype", "direction")
 _SIGN_HEADER = re.compile("(link|edge)?(sign|weight|rating|trust|sentiment|vote|score|value)")
+_CHANCE_HEADER = re.compile(r"p|pp|(.*[^a-z])?(prob|proba|chance)([^a-z].*)?|.*probabilit(y|ies).*")
+_MISJUDGED = "If the rows are sound, the layout was misjudged: give --header, --src and --dst."
 
 
 @dataclass(frozen=True)
@@ -39,13 +47,15 @@ class EdgeColumns:
     count: int | None
     chance: int | None
     direction: int | None  # says "directed" or "undirected" for each row
-    sign: int | None  # is not used, but may say that a row means the opposite of an edge
+    signs: list[int]  # are not used, but may say that a row means the opposite of an edge
+    unused_chances: str | None  # the name of such a column, if --probability was not given
+    reverse: bool  # influence flows from `dst` to `src`
+    is_flow_named: bool  # by a header such as follower,followee
     id_types: list[DataType]  # of the two ends
     id_type: DataType  # that holds all ids
     as_lists: str | None  # "src" or "dst", if that end holds several ids
     as_floats: str | None  # likewise, if it has 2.0 where the other has 2
-    are_certain: bool
-    warnings: list[str]
+    other_layout: str  # advice for bad rows, if the layout rests on a guess
 
     def used(self) -> dict[str, int]:
         parts = ("src", "dst", "count", "chance", "direction")
@@ -53,8 +63,12 @@ class EdgeColumns:
 
 
 def choose_columns(table: Table, options: ReadOptions) -> EdgeColumns:
-    src, dst, remarks = (0, 1, []) if table.has_fixed_ends else _ends(table, options)
-    are_certain = not remarks and not table.doubts
+    for doubt in table.doubts:
+        warn(doubt.code, doubt)
+    src, dst, is_guess = (0, 1, False) if table.has_fixed_ends else _ends(table, options)
+    other_layout = _MISJUDGED if is_guess or table.doubts else ""
+    if _may_have_another_shape(table, options):
+        other_layout = adjacency_hint(table.sample, table.names) or other_layout
     figures = []
     for option, column in (("--count", options.count), ("--probability", options.probability)):
         index = None if column is None else find_column(table.names, column, option, table.name)
@@ -66,56 +80,106 @@ def choose_columns(table: Table, options: ReadOptions) -> EdgeColumns:
         figures.append(index)
     ends = {"src": src, "dst": dst}
     lists = [end for end, index in ends.items() if _holds_lists(table, index)]
-    if len(lists) == 2:  # such as the coordinates of a grid
-        remarks.append("Both ends look like lists, so each list was read as one id.")
+    if len(lists) == 2:
+        _check_two_lists(table, src, dst)
     as_lists = lists[0] if len(lists) == 1 else None
     kinds = [table.types[index] for index in ends.values()]
     kinds = [
         kind.elementType if as_lists and isinstance(kind, ArrayType) else kind for kind in kinds
     ]
     listed = [] if table.listed_vertices is None else [table.listed_vertices.schema[0].dataType]
-    if as_floats := _end_with_floats(table, ends):
-        shown = describe_column(table.names, ends[as_floats])
-        remarks.append(f"Ids such as 2.0 in {shown} were read as 2, as the other end spells them.")
+    unused = [index for index in range(len(table.names)) if index not in (src, dst, *figures)]
+    signs = [index for index in unused if _holds_signs(table, index)]
+    chances = [table.names[index] for index in unused if _holds_chances(table, index)]
+    flow = influence_of(table.names[src]) - influence_of(table.names[dst])
     return EdgeColumns(
         src,
         dst,
         figures[0],
         figures[1],
         _direction_column(table),
-        _sign_column(table, {src, dst, *figures}),
+        signs,
+        chances[0] if chances and options.probability is None else None,
+        _is_reversed(table, options, src, dst, flow),
+        bool(flow),
         kinds,
         common_id_type(kinds + listed, table.name),
         as_lists,
-        as_floats,
-        are_certain,
-        remarks,
+        _end_with_floats(table, ends),
+        other_layout,
     )
 
 
-def _ends(table: Table, options: ReadOptions) -> tuple[int, int, list[str]]:
-    """Return the source and target columns, and the warnings that a guess deserves."""
-    names, remarks = table.names, []
-    is_declared = table.declared.format in ("snap", "konect", "mtx")
-    if table.delimiter and options.leaves_shape_open() and not is_declared:
+def _may_have_another_shape(table: Table, options: ReadOptions) -> bool:
+    return bool(table.delimiter and options.leaves_shape_open() and not table.declared.format)
+
+
+def _ends(table: Table, options: ReadOptions) -> tuple[int, int, bool]:
+    """Return the source and target columns, and whether they are a guess that got a warning."""
+    names = table.names
+    if _may_have_another_shape(table, options):
         refuse_other_shapes(table.sample, names, table.name)
         if table.delimiter == WHITESPACE and not any(names):
-            remarks += split_names_warning(table.sample, table.name)
+            check_split_names(table.sample, table.name)
+    if options.src is options.dst is None and (pair := _follower_and_followed(names)):
+        return *pair, False
     src, dst, by_place = find_ends(names, options.src, options.dst, table.name)
     # A header that is one name short may have left out the first column, not the last.
     is_short = len(names) == 3 and not names[2] and options.src is options.dst is None
-    if len(names) == 2 or is_declared or remarks or not (by_place or is_short):
-        return src, dst, remarks
-    sample = _with_sample(table).sample
-    verdict = weigh_guess(sample, names, (src, dst), table.name)
+    is_declared = table.declared.format in ("snap", "konect", "mtx")
+    if len(names) == 2 or is_declared or not (by_place or is_short):
+        return src, dst, False
+    verdict = weigh_guess(_with_sample(table).sample, names, (src, dst), table.name)
     if verdict.warning:
-        return *verdict.ends, [verdict.warning]
-    if by_place and names[src] and not (is_column_word(names[src]) and is_column_word(names[dst])):
-        remarks.append(
+        (stop if verdict.is_doubtful else warn)("columns", verdict.warning)
+        return *verdict.ends, True
+    is_guess = by_place and not all(not n or is_column_word(n) for n in (names[src], names[dst]))
+    if is_guess:
+        warn(
+            "columns",
             f"No columns are named like source and target, so {names[src]!r} and {names[dst]!r} "
-            "were taken for them. Give --src and --dst to be sure."
+            "were taken for them. Give --src and --dst to be sure.",
         )
-    return src, dst, remarks
+    return src, dst, is_guess
+
+
+def _follower_and_followed(names: list[str]) -> tuple[int, int] | None:
+    """Return the only two columns of people, if one is named as in user_id,follower_id."""
+    people = [
+        index
+        for index, name in enumerate(names)
+        if influence_of(name) or (is_column_word(name) and simplify(name) != "id")
+    ]
+    sides = {influence_of(names[index]) for index in people}
+    may_be_count = any(simplify(names[index]).endswith(("s", "following")) for index in people)
+    if len(people) != 2 or len(sides) != 2 or (may_be_count and len(names) > 2):
+        return None
+    return people[0], people[1]
+
+
+def _is_reversed(table: Table, options: ReadOptions, src: int, dst: int, flow: int) -> bool:
+    """`flow` is above 0 if the header says that `src` influences `dst`, below if the reverse."""
+    if not flow or options.src is not None or options.dst is not None or options.directed is False:
+        return options.reverse
+    giver, receiver = (src, dst) if flow > 0 else (dst, src)
+    if options.reverse and giver < receiver:
+        raise InputError(
+            f"The header of {table.name} says that influence flows from {table.names[giver]!r} to "
+            f"{table.names[receiver]!r}, and --reverse says the opposite. Leave out --reverse, "
+            "or name the ends with --src and --dst."
+        )
+    return flow < 0
+
+
+def _check_two_lists(table: Table, src: int, dst: int) -> None:
+    """Lists of one length, such as the coordinates of a grid, are ids."""
+    lengths = {cell.count(",") for cell in table.sampled(src) + table.sampled(dst)}
+    if len(lengths) > 1:
+        stop(
+            "joined_ids",
+            f"Both ends of {table.name} hold lists, each of which would be read as one id. "
+            "Write one id at one end, at least.",
+        )
 
 
 def _with_sample(table: Table) -> Table:
@@ -175,11 +239,17 @@ def _direction_column(table: Table) -> int | None:
     return None
 
 
-def _sign_column(table: Table, used: set[int | None]) -> int | None:
-    for index, name in enumerate(table.names):
-        is_named = _SIGN_HEADER.fullmatch(simplify(name)) if name else index == 2
-        cells = table.sampled(index)
-        has_figures = isinstance(table.types[index], NumericType) or any(map(looks_numeric, cells))
-        if is_named and has_figures and index not in used:
-            return index
-    return None
+def _holds_signs(table: Table, index: int) -> bool:
+    name = table.names[index]
+    is_named = _SIGN_HEADER.fullmatch(simplify(name)) if name else index == 2
+    return bool(is_named) and _has_figures(table, index)
+
+
+def _holds_chances(table: Table, index: int) -> bool:
+    is_named = _CHANCE_HEADER.fullmatch(table.names[index].strip().lower())
+    return bool(is_named) and _has_figures(table, index)
+
+
+def _has_figures(table: Table, index: int) -> bool:
+    cells = (cell.rstrip("% ") for cell in table.sampled(index))
+    return isinstance(table.types[index], NumericType) or any(map(looks_numeric, cells))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from imax_spark.read.edges.columns import EdgeColumns
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.tabular.raw_table import Table
 from imax_spark.read.tabular.row_status import Status
@@ -15,10 +16,12 @@ class Direction:
     directed: bool
     reason: str
     by_row: bool = False  # some rows of a directed graph go both ways
-    warning: str | None = None
+    is_assumed: bool = False  # nothing says, so the rows must bear it out
 
 
-def decide_direction(table: Table, options: ReadOptions, tally: Tally) -> Direction:
+def decide_direction(
+    table: Table, columns: EdgeColumns, options: ReadOptions, tally: Tally
+) -> Direction:
     """Go by the flag, else by what the file declares, else take it as undirected."""
     one_way = tally.count(Status.GOOD, mark="one_way")
     both_ways = tally.count(Status.GOOD, mark="both_ways")
@@ -32,11 +35,10 @@ def decide_direction(table: Table, options: ReadOptions, tally: Tally) -> Direct
         directed = options.directed is not False
         option = "--directed" if directed else "--undirected"
         option = "--reverse" if options.directed is None else option
-        warning = None
+        reason = f"{option} was given"
         if declared is not None and declared != directed:
-            word = "directed" if declared else "undirected"
-            warning = f"{table.name} says that it is {word}; {option} overrules that."
-        return Direction(directed, f"{option} was given", warning=warning)
+            reason += f", though the file says {'directed' if declared else 'undirected'}"
+        return Direction(directed, reason)
     if one_way or both_ways:
         return Direction(bool(one_way), "the file's rows say so")
     if declared is not None:
@@ -45,11 +47,8 @@ def decide_direction(table: Table, options: ReadOptions, tally: Tally) -> Direct
         if table.has_fixed_ends:
             return Direction(declared, f"the {table.format} file declares it so")
         return Direction(declared, f"the file says {table.declared.direction_source!r}")
+    if columns.is_flow_named:
+        return Direction(True, "the header says who influences whom")
     if table.format == "GraphFrame":
         return Direction(True, "a GraphFrame is directed unless told otherwise")
-    return Direction(
-        False,
-        "assumed, as the file does not say",
-        warning=f"{table.name} does not say whether its edges have a direction, so they were "
-        "read as undirected. Give --directed or --undirected.",
-    )
+    return Direction(False, "assumed, as the file does not say", is_assumed=True)

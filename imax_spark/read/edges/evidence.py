@@ -11,7 +11,7 @@ from itertools import combinations, pairwise
 
 from imax_spark.errors import InputError
 from imax_spark.read.tabular.column_names import describe_column, is_column_word
-from imax_spark.read.tabular.figures import looks_like_date, looks_numeric
+from imax_spark.read.tabular.numerals import looks_like_date, looks_numeric
 
 # Seconds or milliseconds since 1970, from 1995 to 2033, or a day such as 20240131.
 _TIME_AS_NUMBER = re.compile(r"(1\d|[89])\d{8}(\d{3}|\.\d+)?|(19|20)\d\d[01]\d[0-3]\d")
@@ -24,6 +24,7 @@ _HIGHEST_RATING = 10
 class Verdict:
     ends: tuple[int, int]
     warning: str | None = None
+    is_doubtful: bool = False  # the rows speak against these ends, but for no others
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ class _Column:
         return bool(self.integers) and max(self.integers) <= _HIGHEST_RATING
 
 
-_Outcome = Enum("_Outcome", "KEEP WARN SWITCH REFUSE")
+_Outcome = Enum("_Outcome", "KEEP WARN DOUBT SWITCH REFUSE")
 _Finding = tuple[tuple[_Column, _Column] | None, _Outcome]  # with the pair that rivals the guess
 
 
@@ -117,15 +118,16 @@ def weigh_guess(
     if outcome is _Outcome.KEEP:
         return Verdict(guess)
     ends, link = (other, "since") if outcome is _Outcome.SWITCH else (guess, "though")
-    taken = f"The ends were taken from {_shown(names, ends)}, {link} {doubt}."
-    return Verdict(ends, f"{taken} Give --src and --dst to be sure.")
+    taken = f"The ends are taken from {_shown(names, ends)}, {link} {doubt}."
+    is_doubtful = outcome is _Outcome.DOUBT and (first.has_dates or len(sample) >= _ENOUGH_ROWS)
+    return Verdict(ends, f"{taken} Give --src and --dst to be sure.", is_doubtful)
 
 
 def _beside_times(times: _Column, other: _Column, usable: list[_Column]) -> _Finding:
     """Long ids can look like seconds since 1970, but nothing else looks like a date."""
     pairs = list(combinations(usable, 2))
     if times.has_dates and len(pairs) < 2:
-        return (pairs[0], _Outcome.SWITCH) if pairs else (None, _Outcome.WARN)
+        return (pairs[0], _Outcome.SWITCH) if pairs else (None, _Outcome.DOUBT)
     if not times.has_dates and max(other.integers, default=0) > min(times.integers, default=0) / 9:
         return None, _Outcome.KEEP  # long ids at both ends
     alike = [pair for pair in pairs if _could_pair(*pair) or _overlap(*pair) > 0.2]
@@ -143,7 +145,7 @@ def _beside_a_counter(first: _Column, second: _Column, third: _Column | None) ->
     is_long = len(first.cells) >= _ENOUGH_ROWS
     if guessed > 0.8 or (second.counts_rows and guessed >= 0.5):
         is_odd = is_long and shared > 0.3 and not third.counts_rows
-        return rival, _Outcome.WARN if is_odd else _Outcome.KEEP
+        return rival, _Outcome.DOUBT if is_odd else _Outcome.KEEP
     has_ratings = third.is_like_ratings and (len(third.ids) == 1 or not first.counts_from_0)
     if has_ratings:
         return rival, _Outcome.WARN if shared > guessed else _Outcome.KEEP
@@ -151,7 +153,7 @@ def _beside_a_counter(first: _Column, second: _Column, third: _Column | None) ->
         return rival, _Outcome.SWITCH
     parents = zip(second.integers, first.integers, strict=False)
     if second.integers and all(parent < child for parent, child in parents):
-        return rival, _Outcome.WARN
+        return rival, _Outcome.DOUBT
     is_alike = (shared > 0 and shared >= guessed / 2) or _have_one_range(second, third)
     is_likely = (
         first.counts_from_0 or not second.is_numeric or (is_alike and (is_long or not guessed))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -11,6 +11,7 @@ from pyspark.sql import SparkSession
 from imax_spark.read.edges import remarks
 from imax_spark.read.edges.columns import choose_columns
 from imax_spark.read.edges.direction import decide_direction
+from imax_spark.read.edges.doubts import check_edges
 from imax_spark.read.edges.rows import check_rows
 from imax_spark.read.limits import SAMPLE_ROWS
 from imax_spark.read.read_options import ReadOptions
@@ -30,7 +31,7 @@ class Preview:
     columns: str = ""  # which hold the ends
     first_edges: str = ""
     rough_rows: int | None = None  # before --where; None where only a scan would tell
-    warnings: list[str] = field(default_factory=list)
+    unused_chances: str | None = None
 
     def lines(self) -> list[tuple[str, str]]:
         """Return labels and texts, as the load report does."""
@@ -65,8 +66,9 @@ def _look(table: Table, options: ReadOptions) -> Preview:
     kinds = [(Status(row["status"]), frozenset(m for m in marks if row[m])) for row in found]
     tally = Tally(head, Counter(kinds))
     if options.bad_rows == "fail":  # how many may be skipped depends on all rows
-        dropped_rows(table.name, tally, tally.count(*DATA_ROWS), options, columns.are_certain)
-    direction = decide_direction(table, options, tally)
+        dropped_rows(table.name, tally, tally.count(*DATA_ROWS), options, columns.other_layout)
+    check_edges(table, columns, options, tally)
+    direction = decide_direction(table, columns, options, tally)
     good = [row for row in found if row["status"] == Status.GOOD]
     return Preview(
         table.name,
@@ -76,5 +78,5 @@ def _look(table: Table, options: ReadOptions) -> Preview:
         remarks.show_ends(table, columns, options),
         remarks.show_edges(good[: remarks.FIRST_EDGES], direction.directed),
         rough_rows,
-        [*filter(None, [direction.warning]), *remarks.warnings_on(table, columns, options, tally)],
+        columns.unused_chances,
     )

@@ -16,9 +16,10 @@ from imax_spark.errors import InputError
 from imax_spark.read.edges import remarks
 from imax_spark.read.edges.columns import EdgeColumns, choose_columns
 from imax_spark.read.edges.direction import decide_direction
+from imax_spark.read.edges.doubts import check_declared_size, check_edges
 from imax_spark.read.edges.rows import check_rows
 from imax_spark.read.edges.size_line import is_size_line
-from imax_spark.read.edges.source import EMPTY_LIST, ZERO_COUNT, EdgeSource
+from imax_spark.read.edges.source import EdgeSource
 from imax_spark.read.formats.typed_tables import read_catalog_table
 from imax_spark.read.limits import MAX_DECLARED_VERTICES
 from imax_spark.read.locations import locate
@@ -27,8 +28,9 @@ from imax_spark.read.sources import read_edge_table, table_name
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.id_types import id_as, id_rules
+from imax_spark.read.tabular.placeholders import is_placeholder
 from imax_spark.read.tabular.raw_table import Table
-from imax_spark.read.tabular.row_status import DATA_ROWS, Status, first_that_holds
+from imax_spark.read.tabular.row_status import DATA_ROWS, NO_EDGE, Status, first_that_holds
 from imax_spark.read.tabular.tally import Tally, dropped_rows, tally_rows
 
 
@@ -63,24 +65,23 @@ def input_fingerprint(spark: SparkSession, source: Any, options: ReadOptions) ->
 def _edges(staging: Staging, table: Table, options: ReadOptions) -> EdgeSource:
     columns = choose_columns(table, options)
     tally = tally_rows(staging, table, *check_rows(table, columns, options))
-    notes = []
+    notes, declared_rows = [], table.declared.edge_count
     if (first := table.size_line) and is_size_line(first, tally):
-        tally = tally.without("size_line")
+        tally, declared_rows = tally.without("size_line"), first.edges
         notes.append(
             f"Line {first.line + 1} ({first.text.strip()!r}) is a size line, not an edge; "
             "--header no overrules that."
         )
     rows_read = tally.count(*DATA_ROWS) - tally.count(Status.FILTERED)
-    dropped = dropped_rows(table.name, tally, rows_read, options, columns.are_certain)
-    for reason, status in ((ZERO_COUNT, Status.ZERO_COUNT), (EMPTY_LIST, Status.EMPTY_LIST)):
-        dropped |= {reason: count} if (count := tally.count(status)) else {}
-    size_warnings = _check_declared_size(table, tally, options)
-    _refuse_removals(table, columns, tally)
+    dropped = dropped_rows(table.name, tally, rows_read, options, columns.other_layout)
+    dropped |= {why: count for status, why in NO_EDGE.items() if (count := tally.count(status))}
+    check_declared_size(table, declared_rows, tally.count(*DATA_ROWS))
+    check_edges(table, columns, options, tally)
     if not tally.count(Status.GOOD):
         fix = "Check --where." if options.where else "Check the input."
         raise InputError(f"{table.name} has no edges{' left' * bool(dropped)}. {fix}")
 
-    direction = decide_direction(table, options, tally)
+    direction = decide_direction(table, columns, options, tally)
     rows = tally.rows
     if tally.count() > tally.count(Status.GOOD):
         rows = rows.where(F.col("status") == int(Status.GOOD))
@@ -99,12 +100,9 @@ def _edges(staging: Staging, table: Table, options: ReadOptions) -> EdgeSource:
         rows_read,
         dropped,
         [*notes, *remarks.notes_on(table, columns, options, tally)],
-        [
-            *filter(None, [direction.warning]),
-            *size_warnings,
-            *remarks.warnings_on(table, columns, options, tally),
-        ],
         account,
+        direction.is_assumed,
+        columns.unused_chances,
     )
 
 
@@ -114,36 +112,18 @@ def _first_edges(rows: DataFrame, kept: list[str], tally: Tally) -> list[Row]:
     return rows.select(*kept).take(remarks.FIRST_EDGES)
 
 
-def _refuse_removals(table: Table, columns: EdgeColumns, tally: Tally) -> None:
-    removals = tally.count(Status.GOOD, mark="negative")
-    if table.declared.is_dynamic and columns.sign is not None and removals:
-        raise InputError(
-            f"{table.name} is a dynamic network, in which {removals:,} row(s) take an edge away. "
-            "Export the edges of one moment, or read every edge that was ever added with "
-            f"{remarks.keep_positive(table, columns.sign)}."
-        )
-
-
 def _vertices_apart_from_edges(
     staging: Staging, table: Table, columns: EdgeColumns, tally: Tally
 ) -> DataFrame | None:
     listed = _listed_vertices(staging, table, columns.id_type)
-    if not tally.count(Status.EMPTY_LIST):
+    if listed is not None and isinstance(columns.id_type, StringType):
+        listed = listed.where(~is_placeholder(F.col("id")))
+    one_ended = (Status.EMPTY_LIST, Status.PLACEHOLDER)
+    if not tally.count(*one_ended):
         return listed
-    alone = tally.rows.where(F.col("status") == int(Status.EMPTY_LIST))
-    alone = alone.select(F.coalesce("src", "dst").alias("id"))
+    alone = tally.rows.where(F.col("status").isin(*map(int, one_ended)))
+    alone = alone.select(F.coalesce("src", "dst").alias("id")).dropna()
     return alone if listed is None else listed.union(alone)
-
-
-def _check_declared_size(table: Table, tally: Tally, options: ReadOptions) -> list[str]:
-    """Return a warning if a file has fewer rows than it says, as a download cut short has."""
-    declared, found = table.declared.edge_count, tally.count(*DATA_ROWS)
-    if declared is None or found >= declared:
-        return []
-    message = f"{table.name} declares {declared:,} edges but has {found:,}, so it may be cut short."
-    if table.format == "mtx" and options.bad_rows == "fail":
-        raise InputError(f"{message} Copy it again, or accept that with --bad-rows skip.")
-    return [f"{message} If so, copy it again."]
 
 
 def _listed_vertices(staging: Staging, table: Table, id_type: DataType) -> DataFrame | None:

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from collections.abc import Iterator, Sequence
 
 from pyspark.sql import Row
-from pyspark.sql import functions as F
 
 from imax_spark.read.edges.columns import EdgeColumns
-from imax_spark.read.edges.rows import PLACEHOLDERS
 from imax_spark.read.read_options import ReadOptions
-from imax_spark.read.tabular.column_names import describe_column, simplify
+from imax_spark.read.tabular.column_names import describe_column
 from imax_spark.read.tabular.id_types import is_floating
 from imax_spark.read.tabular.raw_table import Table
 from imax_spark.read.tabular.row_status import DATA_ROWS, Status
@@ -54,8 +50,8 @@ def show_edges(rows: Sequence[Row], directed: bool) -> str:
 
 def show_ends(table: Table, columns: EdgeColumns, options: ReadOptions) -> str:
     ends = [describe_column(table.names, index) for index in (columns.src, columns.dst)]
-    source, target = reversed(ends) if options.reverse else ends
-    return f"from {source} to {target}{' (--reverse)' * options.reverse}"
+    source, target = reversed(ends) if columns.reverse else ends
+    return f"from {source} to {target}{' (--reverse)' * (options.reverse and columns.reverse)}"
 
 
 def notes_on(
@@ -79,6 +75,9 @@ def notes_on(
         yield "The file is bipartite: the ids of its two sides have the prefixes a: and b:."
     if any(map(is_floating, columns.id_types)):
         yield "Ids stored as floating-point numbers were read as integers."
+    if columns.as_floats:
+        shown = describe_column(table.names, columns.used()[columns.as_floats])
+        yield f"Ids such as 2.0 in {shown} were read as 2, as the other end spells them."
     if repeats := tally.count(Status.REPEATED_HEADER):
         yield f"Skipped {repeats:,} repeat(s) of the header."
     if options.where:
@@ -86,80 +85,3 @@ def notes_on(
         yield f"Only rows where {options.where} were read" + (
             f"; {left_out:,} others were left out." if left_out else "."
         )
-
-
-def warnings_on(
-    table: Table, columns: EdgeColumns, options: ReadOptions, tally: Tally
-) -> Iterator[str]:
-    """Yield what may have been misread, each with the way to settle it."""
-    yield from table.doubts
-    yield from table.warnings
-    yield from columns.warnings
-    src, dst = table.names[columns.src], table.names[columns.dst]
-    if "follower" in simplify(src) and not options.reverse and options.directed:
-        yield (
-            f"Influence was taken to flow from {src!r} to {dst!r}. "
-            "If followers are the ones influenced, give --reverse."
-        )
-    if columns.sign is not None and (negative := tally.count(Status.GOOD, mark="negative")):
-        yield (
-            f"{negative:,} row(s) have a negative number in "
-            f"{describe_column(table.names, columns.sign)}, and were read as edges like any other. "
-            f"If that means distrust, leave them out with {keep_positive(table, columns.sign)}."
-        )
-    if (unknown := tally.count(Status.GOOD, mark="placeholder")) > 1:
-        ends = tally.rows.where(F.col("placeholder")).select("src", "dst").first() or ()
-        example = next((end for end in ends if end in PLACEHOLDERS), "null")
-        yield (
-            f"{unknown:,} rows have an id such as {example!r}, which was read as one person. "
-            "If it stands for anyone unknown, leave those rows out with --where."
-        )
-    if commented := tally.count(Status.COMMENTED_OUT):
-        yield (
-            f"{commented:,} line(s) that start with # or % were taken as comments, though they "
-            "have the shape of a row. If those are ids, put them in quotes or add a header."
-        )
-    if narrow := tally.count(Status.GOOD, mark="narrow"):
-        yield (
-            f"{narrow:,} row(s) have fewer than the usual {table.width} fields and were read "
-            "all the same. Check that no id is missing from them."
-        )
-    if rounded := tally.count(Status.GOOD, mark="rounded"):
-        row = tally.rows.where(F.col("rounded")).select("src", "dst").first() or ("+",)
-        example = next(end for end in row if "+" in (end or ""))
-        yield (
-            f"{rounded:,} row(s) have ids such as {example}: "
-            "a spreadsheet has rounded long numbers, so different vertices may have merged. "
-            "Export the ids again as text."
-        )
-    skipped = {"src": columns.src, "dst": columns.dst}.get(columns.as_floats or "")
-    places = [index for index in (columns.src, columns.dst) if index != skipped]
-    yield from _odd_ids([id_ for index in places for id_ in table.sampled(index)])
-
-
-def keep_positive(table: Table, index: int) -> str:
-    name = table.names[index] or f"c{index + 1}"
-    return f"--where '{name if name.isidentifier() else f'`{name}`'} > 0'"
-
-
-def _odd_ids(sampled: list[str]) -> Iterator[str]:
-    ids = dict.fromkeys(sampled)
-    spellings: dict[str, str] = {}
-    for id_ in ids:
-        plain = re.sub(r"^(-?\d+)\.0+$", r"\1", re.sub("[\u200b\ufeff]", "", id_))
-        key = " ".join(unicodedata.normalize("NFKC", plain).split())
-        if (other := spellings.setdefault(key, id_)) != id_:
-            yield (
-                f"The ids {other!a} and {id_!a} are spelled differently, and so are two "
-                "vertices. If they are one, spell them alike."
-            )
-            break
-    if total := next((id_ for id_ in ids if re.fullmatch("(?i)(grand )?(totals?|sum):?", id_)), ""):
-        yield f"{total!r} was read as a vertex. If that is a row of totals, delete it."
-    joined = (
-        id_
-        for id_ in ids
-        if len(parts := re.split(r"\s*[;|,]\s*", id_)) > 1 and ids.keys() >= {*parts}
-    )
-    if several := next(joined, ""):
-        yield f'{several!r} was read as one id. If it is a list, write it like ["ann", "bob"].'

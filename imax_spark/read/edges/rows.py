@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import ArrayType, IntegralType, StringType
+from pyspark.sql.types import ArrayType, DataType, IntegralType, StringType
 
 from imax_spark.read.edges.columns import EdgeColumns
 from imax_spark.read.read_options import ReadOptions
-from imax_spark.read.tabular.figures import AMBIGUOUS, EXACT_DECIMAL, figure
+from imax_spark.read.tabular.figures import EXACT_DECIMAL, figure
 from imax_spark.read.tabular.id_types import ROUNDED_ID, id_as, id_rules
+from imax_spark.read.tabular.numerals import AMBIGUOUS
+from imax_spark.read.tabular.placeholders import is_placeholder, may_be_placeholder
 from imax_spark.read.tabular.raw_table import STATUS, WIDTH, Table
 from imax_spark.read.tabular.row_status import Status, first_that_holds
 from imax_spark.read.tabular.tally import example_column
 from imax_spark.read.tabular.where import filter_text_table
 
-# What exports write where they know nobody.
-PLACEHOLDERS = [
-    spelling
-    for word in ("[deleted]", "[removed]", "deleted", "unknown", "anonymous", "null", "none", "n/a")
-    for spelling in {word, word.upper(), word.capitalize()}
-] + ["NA", "nan", "NaN", "<NA>", "#N/A", "\\N", "undefined", "-", "?"]
 _UNDIRECTED_WORDS = ("undirected", "mutual")
 _MAX_COUNT = 2**63 - 1
+_NEGATIVE = r"^\s*[-\u2212][0.,]*[1-9]"
 
 
 def check_rows(
@@ -35,8 +32,8 @@ def check_rows(
     if options.directed is not None:
         used.pop("direction", None)
     own_marks = dict(table.marks)
-    if columns.sign is not None:
-        own_marks["negative"] = table.cell(columns.sign).cast("string").startswith("-")
+    for index in columns.signs:
+        own_marks[f"negative_{index}"] = _is_negative(table.cell(index), table.types[index])
     has_width = WIDTH in table.frame.columns
     frame = table.frame.select(
         *(table.cell(index).alias(f"{part}_cell") for part, index in used.items()),
@@ -64,9 +61,15 @@ def check_rows(
     cells = list(zip((src, dst), columns.id_types, strict=True))
     rules += [rule for cell, kind in cells for rule in id_rules(cell, kind)]
     ends = [id_as(cell, kind, columns.id_type) for cell, kind in cells]
+    if isinstance(columns.id_type, StringType):
+        marks["rounded"] = ends[0].rlike(ROUNDED_ID) | ends[1].rlike(ROUNDED_ID)
+        marks["maybe_nobody"] = may_be_placeholder(ends[0]) | may_be_placeholder(ends[1])
+        rules.append((is_placeholder(ends[0]) | is_placeholder(ends[1]), Status.PLACEHOLDER))
+        is_kept = F.col("status") != int(Status.PLACEHOLDER)
+        ends = [F.when(is_kept | ~is_placeholder(end), end) for end in ends]
     if table.declared.bipartite:
         ends = [F.concat(F.lit("a:"), ends[0]), F.concat(F.lit("b:"), ends[1])]
-    if options.reverse:
+    if columns.reverse:
         ends.reverse()
     outputs = [ends[0].alias("src"), ends[1].alias("dst")]
 
@@ -91,9 +94,6 @@ def check_rows(
         word = F.coalesce(F.lower("direction_cell"), F.lit(""))
         marks |= {"one_way": word == "directed", "both_ways": word.isin(*_UNDIRECTED_WORDS)}
         rules.append((~word.isin("", "directed", *_UNDIRECTED_WORDS), Status.BAD_DIRECTION))
-    if all(isinstance(kind, StringType) for kind in columns.id_types):
-        marks["rounded"] = _is_rounded(src) | _is_rounded(dst)
-        marks["placeholder"] = src.isin(PLACEHOLDERS) | dst.isin(PLACEHOLDERS)
     if not table.is_stable:  # a snapshot does not keep the order of its parts
         marks["early"] = F.spark_partition_id() == 0
     rows = frame.withColumn("status", first_that_holds(rules, F.col(STATUS))).select(
@@ -144,5 +144,5 @@ def _figure_rules(
     return rules
 
 
-def _is_rounded(cell: Column) -> Column:
-    return cell.contains("+") & cell.rlike(ROUNDED_ID)
+def _is_negative(cell: Column, kind: DataType) -> Column:
+    return cell.rlike(_NEGATIVE) if isinstance(kind, StringType) else cell < 0

@@ -6,9 +6,6 @@ from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame
 
-# The keys of `EdgeSource.dropped` that are not faults.
-ZERO_COUNT, EMPTY_LIST = NO_FAULTS = ("count of 0", "empty list")
-
 
 @dataclass(frozen=True)
 class EdgeSource:
@@ -31,5 +28,6 @@ class EdgeSource:
     rows_read: int  # data rows: no comments, blank rows, header or size line
     dropped: dict[str, int] = field(default_factory=dict)  # bad rows skipped, by reason
     notes: list[str] = field(default_factory=list)  # what was decided, for the load report
-    warnings: list[str] = field(default_factory=list)
     account: list[tuple[str, str]] = field(default_factory=list)  # of the lines and first edges
+    is_direction_assumed: bool = False
+    unused_chances: str | None = None  # a column that is named like a probability

@@ -6,7 +6,8 @@ import re
 
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError
-from imax_spark.read.formats.streams import loose_text, read_head
+from imax_spark.read.formats.streams import read_head
+from imax_spark.read.formats.text.encoding import loose_text
 from imax_spark.read.locations import Location
 from imax_spark.read.read_options import COLUMNAR_FORMATS, GRAPH_FORMATS, format_name
 

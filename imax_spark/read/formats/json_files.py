@@ -15,12 +15,13 @@ from pyspark.sql.types import StringType
 
 from imax_spark.errors import InputError
 from imax_spark.read.formats.in_memory import text_table
-from imax_spark.read.formats.streams import head_text, only_file
+from imax_spark.read.formats.streams import read_head
 from imax_spark.read.formats.text.declarations import Declarations
-from imax_spark.read.formats.text.encoding import decode_text
+from imax_spark.read.formats.text.encoding import loose_text
 from imax_spark.read.formats.text.lines import TEXT, TextFiles, is_not_text
 from imax_spark.read.limits import MAX_LINE_BYTES, SAMPLE_ROWS
 from imax_spark.read.tabular.column_names import named_ends
+from imax_spark.read.tabular.nested import json_text
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_status import Status, first_that_holds
 
@@ -32,7 +33,7 @@ _HOW_TO_WRITE = "Write an array of objects, or one object on each line, as `jq -
 def read_json(text: TextFiles, titles: str) -> Table:
     """Return a row for each object. In a document, `titles` matches the key that holds them."""
     largest = max(text.location.files, key=lambda entry: entry.size)
-    head = head_text(text.staging.files, largest, 2 * MAX_LINE_BYTES, text.encoding)
+    head = loose_text(read_head(text.staging.files, largest, 2 * MAX_LINE_BYTES))
     head = re.sub(_REMARK, "", head).strip()
     starts = [_object(line) for line in head.split("\n", 5)[:5]]
     opens_a_document = re.match(r"\[|\{\s*(\n|.*\[\s*\n)", head)
@@ -65,9 +66,9 @@ def _lines_table(text: TextFiles) -> Table:
     status = first_that_holds(
         [
             (F.octet_length(line) > MAX_LINE_BYTES, Status.LONG_LINE),
+            (is_not_text(line), Status.NOT_TEXT),
             (F.trim(line) == "", Status.BLANK),
             (~line.startswith("{") & line.rlike(_REMARK), Status.COMMENT),
-            (is_not_text(line), Status.NOT_TEXT),
             (F.col(_FIELDS).isNull() | two_objects, Status.NOT_JSON),
         ]
     )
@@ -81,7 +82,11 @@ def _lines_table(text: TextFiles) -> Table:
             keys,
             [StringType()] * len(keys),
             lambda index: F.try_element_at(_FIELDS, F.lit(keys[index])),
-            sample=[[_text(record.get(key)) for key in keys] for record in records],
+            F.transform(
+                F.from_json(F.lit(json.dumps(keys)), "array<string>"),
+                lambda key: F.try_element_at(_FIELDS, key),
+            ),
+            sample=[[json_text(record.get(key)) for key in keys] for record in records],
         )
 
     return text.table(parse)
@@ -90,7 +95,7 @@ def _lines_table(text: TextFiles) -> Table:
 def _document_table(text: TextFiles, titles: str) -> Table:
     """Read an array of rows, a table by columns, or the nodes and links of NetworkX or D3."""
     name = text.location.name
-    content = decode_text(only_file(text.staging.files, text.location), name, text.encoding)
+    content = text.whole_text()
     try:
         document = _parse(re.sub(_REMARK, "", content))
         holder = document.get("elements", document) if isinstance(document, dict) else {}
@@ -104,14 +109,16 @@ def _document_table(text: TextFiles, titles: str) -> Table:
     if frame.empty:
         raise InputError(f"{name} has no rows of data. Check the file.")
     names = [column if isinstance(column, str) else "" for column in frame.columns]
-    columns = [list(map(_text, frame[column])) for column in frame.columns]
+    columns = [list(map(json_text, frame[column])) for column in frame.columns]
     vertices = None
     if (ends := named_ends(names)) and len(nodes):
         vertices = _name_the_ends(nodes, [columns[side[0]] for side in ends])
     table = text_table(text.staging, name, "json", names, columns, vertices)
     if not isinstance(directed := holder.get("directed"), bool):
         return table
-    return replace(table, declared=Declarations("json", directed, f"directed: {_text(directed)}"))
+    return replace(
+        table, declared=Declarations("json", directed, f"directed: {json_text(directed)}")
+    )
 
 
 def _frame(rows: Any) -> pd.DataFrame:
@@ -130,7 +137,7 @@ def _name_the_ends(nodes: pd.DataFrame, ends: list[list[str]]) -> list[str] | No
     key = next((key for key in ("id", "key", "name", "label", 0) if key in nodes.columns), None)
     if key is None:
         return None
-    ids, used = list(map(_text, nodes[key])), {end for column in ends for end in column}
+    ids, used = list(map(json_text, nodes[key])), {end for column in ends for end in column}
     places = {str(place): id_ for place, id_ in enumerate(ids)}
     if used <= set(ids) or not used <= places.keys():
         return ids
@@ -150,7 +157,3 @@ def _object(line: str) -> dict[str, Any] | None:
         if isinstance(record := _parse(line), dict):
             return record
     return None
-
-
-def _text(value: Any) -> str:
-    return "" if value is None else value if isinstance(value, str) else json.dumps(value)

@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import bz2
 import gzip
-import io
 import lzma
 import re
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import IO, Any
 
 from imax_spark.cluster.faults import storage_faults
 from imax_spark.cluster.files import Entry, Files
 from imax_spark.errors import InputError
-from imax_spark.read.formats.text.encoding import Decoder, with_newlines
-from imax_spark.read.limits import MAX_DRIVER_FILE_BYTES, MIB, check_size
+from imax_spark.read.formats.text.encoding import long_line
+from imax_spark.read.limits import MAX_DRIVER_FILE_BYTES, MAX_LINE_BYTES, MIB, check_size
 from imax_spark.read.locations import Location, is_data_name
 
 _PACKINGS = {
@@ -29,6 +28,7 @@ _PACKINGS = {
 _OPENERS: dict[str, Callable[..., Any]] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile)
 _BZIP2_END_MARK = 0x177245385090
+_FILES_CHECKED = 100
 
 
 def open_stored(files: Files, entry: Entry) -> IO[bytes]:
@@ -66,15 +66,6 @@ def open_unpacked(files: Files, entry: Entry) -> Iterator[IO[bytes]]:
             raise
 
 
-def head_text(files: Files, entry: Entry, size: int, encoding: str | None = None) -> str:
-    """Return the first `size` bytes of a file's content as text, whatever is wrong with them."""
-    return loose_text(read_head(files, entry, size), encoding)
-
-
-def loose_text(head: bytes, encoding: str | None = None) -> str:
-    return with_newlines("".join(Decoder(io.BytesIO(head), "", encoding, strict=False).lines()))
-
-
 def read_head(files: Files, entry: Entry, size: int) -> bytes:
     """Return the first `size` bytes of a file's content."""
     with open_unpacked(files, entry) as content:
@@ -107,6 +98,22 @@ def check_bzip2_end(files: Files, entry: Entry) -> None:
     # The mark is followed by a checksum of 32 bits and up to 7 bits of padding.
     if all((tail >> (32 + padding)) % 2**48 != _BZIP2_END_MARK for padding in range(8)):
         raise _damaged(entry)
+
+
+def check_line_lengths(files: Files, entries: Sequence[Entry]) -> None:
+    """Refuse an overlong line before Spark, which holds each line whole, runs out of memory.
+
+    Only as much is read as the driver may parse. Further on, Spark refuses a line that fits.
+    """
+    left = MAX_DRIVER_FILE_BYTES
+    for entry in sorted(entries, key=lambda entry: -entry.size)[:_FILES_CHECKED]:
+        with open_unpacked(files, entry) as stream:
+            while left > 0 and (block := stream.read(MAX_LINE_BYTES + 1)):
+                left -= len(block)
+                if len(block) > MAX_LINE_BYTES and b"\n" not in block and b"\r" not in block:
+                    raise long_line(entry.name)
+        if left <= 0:
+            return
 
 
 def _packing(stored: IO[bytes]) -> str:

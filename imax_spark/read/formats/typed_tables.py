@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StructField
 
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.faults import analysed
@@ -57,9 +58,13 @@ def settings_for_parquet(files: Files, location: Location) -> dict[str, str]:
     """pandas saves times in nanoseconds, which Spark reads only if told to, and as numbers."""
     entry = max(location.files, key=lambda entry: entry.size)
     with suppress(pa.ArrowException, OSError), open_unpacked(files, entry) as stream:
-        types = [
-            json.loads(column.logical_type.to_json()) for column in pq.read_metadata(stream).schema
-        ]
+        columns = list(pq.read_metadata(stream).schema)
+        if uuids := [column.path for column in columns if column.logical_type.type == "UUID"]:
+            raise InputError(
+                f"In {location.name}, the column {uuids[0]!r} is of type UUID, which Spark cannot "
+                "read. Export it as text, as with CAST(... AS VARCHAR)."
+            )
+        types = [json.loads(column.logical_type.to_json()) for column in columns]
         if any(kind.get("timeUnit") == "nanoseconds" for kind in types):
             return {"spark.sql.legacy.parquet.nanosAsLong": "true"}
     return {}  # Spark will say what is wrong with a file that has no sound footer
@@ -85,6 +90,7 @@ def typed_table(frame: DataFrame, name: str, format: str, where: str | None = No
             frame = analysed(frame.where(where))
     types = [field.dataType for field in frame.schema]
     numbered = [f"c{index}" for index in range(len(names))]
+    padded = {n for n, field in enumerate(frame.schema) if _is_fixed_width(field)}
     cluster = cluster_of(frame.sparkSession)
 
     def count_from_footers() -> int | None:
@@ -97,11 +103,16 @@ def typed_table(frame: DataFrame, name: str, format: str, where: str | None = No
         format,
         names,
         types,
-        lambda index: F.col(numbered[index]),
+        lambda index: F.rtrim(numbered[index]) if index in padded else F.col(numbered[index]),
         is_typed=True,
         is_stable=cluster.plain_scan(frame) is not None,
         rough_rows=count_from_footers,
     )
+
+
+def _is_fixed_width(field: StructField) -> bool:
+    """Spark hands out a CHAR(n) column as text that is padded with spaces."""
+    return str(field.metadata.get("__CHAR_VARCHAR_TYPE_STRING", "")).startswith("char(")
 
 
 def _readable(staging: Staging, entry: Entry, format: str) -> Entry:

@@ -11,6 +11,7 @@ from itertools import pairwise
 from typing import Any
 
 from imax_spark.errors import InputError
+from imax_spark.log import stop, warn
 from imax_spark.read.formats.text.dialect import HIDE_LINE_BREAKS, PADDING, quoted
 from imax_spark.read.limits import MAX_DRIVER_FILE_BYTES, check_size
 
@@ -24,7 +25,8 @@ class Sheet:
     title: str
     csv: str  # a row on each line
     others: list[str]  # the other sheets that hold anything
-    warnings: list[str]
+    continuations: list[str]  # those of them that have this one's header
+    stray_cells: list[str]  # left out for being far from the table, such as "XFD900"
 
 
 def read_sheet(content: bytes, name: str, preferred_titles: str) -> Sheet:
@@ -41,12 +43,11 @@ def read_sheet(content: bytes, name: str, preferred_titles: str) -> Sheet:
                 sheet.reset_dimensions()  # some writers state too few rows
             filled = [s for s in book.worksheets if any(any(map(_text, row)) for row in s.rows)]
             if not filled:
-                return Sheet("", "", [], [])
+                return Sheet("", "", [], [], [])
             named = [s for s in filled if re.fullmatch(preferred_titles, s.title.strip(), re.I)]
             tables = (s for s in filled if any(len([*filter(_text, row)]) > 1 for row in s.rows))
             sheet = named[0] if named else next(tables, filled[0])
-            others = [other.title for other in filled if other is not sheet]
-            return _as_csv(sheet, others)
+            return _as_csv(sheet, [other for other in filled if other is not sheet])
     except (InputError, MemoryError):
         raise
     except Exception as error:  # openpyxl passes on whatever zip and XML parsing raise
@@ -55,7 +56,26 @@ def read_sheet(content: bytes, name: str, preferred_titles: str) -> Sheet:
         ) from None
 
 
-def _as_csv(sheet: Any, others: list[str]) -> Sheet:
+def check_rest_of_workbook(sheet: Sheet, name: str) -> None:
+    """Say what was not read, and stop if that may be more of the same table."""
+    only = f"Only the sheet {sheet.title!r} of {name} is read"
+    if sheet.continuations:
+        stop(
+            "partial",
+            f"{only}, but {sheet.continuations[0]!r} has the same header. "
+            "Put all rows in one sheet, or save each as CSV in one folder.",
+        )
+    elif sheet.others:
+        others = ", ".join(map(repr, sheet.others))
+        warn("workbook", f"{only}, not {others}. To read another, move it to the front.")
+    if strays := sheet.stray_cells:
+        warn(
+            "workbook",
+            f"{len(strays):,} cell(s) far from the table, such as {strays[0]}, were left out.",
+        )
+
+
+def _as_csv(sheet: Any, others: list[Any]) -> Sheet:
     from openpyxl.utils import get_column_letter
 
     filled = {
@@ -65,24 +85,25 @@ def _as_csv(sheet: Any, others: list[str]) -> Sheet:
     }
     used = sorted({column for cells in filled.values() for column in cells})
     width = 1 + next((a for a, b in pairwise(used) if b - a > _WIDEST_GAP), used[-1])
-    remarks = []
-    if strays := [(row, n) for row, cells in filled.items() for n in cells if n >= width]:
-        first = f"{get_column_letter(strays[0][1] + 1)}{strays[0][0] + 1}"
-        remarks.append(
-            f"{len(strays):,} cell(s) far from the table, such as {first}, were left out."
-        )
-    if others:
-        remarks.append(
-            f"Only the sheet {sheet.title!r} was read, not {', '.join(map(repr, others))}. "
-            "To read another, move it to the front."
-        )
+    strays = [
+        f"{get_column_letter(column + 1)}{row + 1}"
+        for row, cells in filled.items()
+        for column in cells
+        if column >= width
+    ]
     lines = {
         number: ",".join(_csv_cell(cells.get(column, "")) for column in range(width))
         for number, cells in filled.items()
         if min(cells) < width
     }
     text = "".join(lines.get(number, "") + "\n" for number in range(max(lines) + 1))
-    return Sheet(sheet.title, text, others, remarks)
+    alike = [other.title for other in others if _header(other) == _header(sheet)]
+    return Sheet(sheet.title, text, [other.title for other in others], alike, strays)
+
+
+def _header(sheet: Any) -> set[str]:
+    rows = ({text.casefold() for text in map(_text, row) if text} for row in sheet.rows)
+    return next((row for row in rows if len(row) > 1), set())
 
 
 def _text(cell: Any) -> str:
@@ -92,7 +113,7 @@ def _text(cell: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return str(value).strip(PADDING)
     if abs(value) >= _EXACT_BELOW:
-        return f"{value:.14E}"  # digits are lost, and this form gets the warning for it
+        return f"{value:.14E}"  # digits are lost, and this form is known as rounded
     if value == int(value):
         return str(int(value)).zfill(len(re.sub("(?s).*[^0].*", "", cell.number_format or "")))
     text = repr(value)

@@ -9,9 +9,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
+from imax_spark.log import Caveat
 from imax_spark.read.formats.text.declarations import Declarations
 from imax_spark.read.formats.text.layout import SizeLine
-from imax_spark.read.tabular.figures import decimal_marks
+from imax_spark.read.tabular.numerals import decimal_marks
 from imax_spark.read.tabular.row_status import Status
 
 # Columns of `Table.frame`, named so that --where can add the user's own beside them.
@@ -36,6 +37,7 @@ class Table:
     names: list[str]  # "" for a column that has none
     types: list[DataType]
     cell: Callable[[int], Column]
+    all_cells: Column | None = None  # of text in Spark: an array, shorter for a short row
     place: Column = field(default_factory=lambda: F.lit(None).cast("string"))  # shows a line
     place_columns: Sequence[str] = ()  # of `frame`, that `place` needs
     width: int = 0  # of delimited text: the cells in a full row
@@ -54,7 +56,7 @@ class Table:
     listed_vertices: DataFrame | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)  # about the layout, worded for edges
+    doubts: list[Caveat] = field(default_factory=list)  # about the layout, worded for edges
 
     def sampled(self, index: int) -> list[str]:
         """Return the filled cells that the sample has in a column."""

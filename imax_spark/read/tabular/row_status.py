@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
+from enum import IntEnum, auto
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -14,35 +14,35 @@ class Status(IntEnum):
     """A small number, since every row carries one. From LONG_LINE up they are faults."""
 
     GOOD = 0
-    BLANK = 1
-    COMMENT = 2
-    COMMENTED_OUT = 3  # a comment that has the shape of a row
-    HEADING = 4  # the header, and what stands above it
-    REPEATED_HEADER = 5
-    CONTINUED = 6  # a further line of the row above
-    FILTERED = 7
-    ZERO_COUNT = 8
-    EMPTY_LIST = 9
-    LONG_LINE = 10
-    OTHER_HEADER = 11
-    NOT_TEXT = 12
-    OPEN_QUOTE = 13
-    NOT_JSON = 14
-    SHORT_ROW = 15
-    WIDE_ROW = 16
-    EMPTY_ID = 17
-    FLOAT_ID = 18
-    AMBIGUOUS_NUMBER = 19
-    BAD_COUNT = 20
-    BAD_PROBABILITY = 21
-    BAD_DIRECTION = 22
-    BAD_VALUE = 23
-    BAD_COST = 24
-    NOT_A_LIST = 40
+    BLANK = auto()
+    COMMENT = auto()
+    COMMENTED_OUT = auto()  # a comment that has the shape of a row
+    HEADING = auto()  # the header, and what stands above it
+    REPEATED_HEADER = auto()
+    CONTINUED = auto()  # a further line of the row above
+    FILTERED = auto()
+    ZERO_COUNT = auto()
+    EMPTY_LIST = auto()
+    PLACEHOLDER = auto()  # has an id such as [deleted]; from here on, rows have an example
+    LONG_LINE = auto()
+    OTHER_HEADER = auto()
+    NOT_TEXT = auto()
+    OPEN_QUOTE = auto()
+    NOT_JSON = auto()
+    SHORT_ROW = auto()
+    WIDE_ROW = auto()
+    EMPTY_ID = auto()
+    FLOAT_ID = auto()
+    AMBIGUOUS_NUMBER = auto()
+    BAD_COUNT = auto()
+    BAD_PROBABILITY = auto()
+    BAD_DIRECTION = auto()
+    BAD_VALUE = auto()
+    BAD_COST = auto()
+    NOT_A_LIST = auto()
 
 
-FIRST_FAULT = Status.LONG_LINE
-NEVER_SKIPPED = (Status.LONG_LINE, Status.OTHER_HEADER)
+NEVER_SKIPPED = (Status.LONG_LINE, Status.OTHER_HEADER, Status.NOT_TEXT)
 
 # The reason as the load report gives it, and the fix.
 FAULTS = {
@@ -81,7 +81,13 @@ FAULTS = {
     Status.BAD_VALUE: ("value that is not a finite number of at least 0", "Correct it"),
     Status.BAD_COST: ("cost that is not a number from 0 to below 1e20", "Correct it"),
 }
-DATA_ROWS = (Status.GOOD, Status.FILTERED, Status.ZERO_COUNT, Status.EMPTY_LIST, *FAULTS)
+# Rows that are dropped and counted, though they are no fault.
+NO_EDGE = {
+    Status.ZERO_COUNT: "count of 0",
+    Status.EMPTY_LIST: "empty list",
+    Status.PLACEHOLDER: "placeholder id",
+}
+DATA_ROWS = (Status.GOOD, Status.FILTERED, *NO_EDGE, *FAULTS)
 
 
 def first_that_holds(rules: list[tuple[Column, Status]], earlier: Column | None = None) -> Column:

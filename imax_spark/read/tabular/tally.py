@@ -15,7 +15,7 @@ from imax_spark.read.formats.text.dialect import SHOW_LINE_BREAKS
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.raw_table import NeedsReopening, Table
-from imax_spark.read.tabular.row_status import FAULTS, FIRST_FAULT, NEVER_SKIPPED, Status
+from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status
 
 _FEW_GROUPS = {"spark.sql.shuffle.partitions": "1"}
 
@@ -70,9 +70,12 @@ def tally_rows(staging: Staging, table: Table, rows: DataFrame, marks: Sequence[
 
 
 def dropped_rows(
-    name: str, tally: Tally, rows_read: int, options: ReadOptions, is_layout_certain: bool = True
+    name: str, tally: Tally, rows_read: int, options: ReadOptions, other_layout: str = ""
 ) -> dict[str, int]:
-    """Return the bad rows to skip by reason, or raise if they may not be skipped."""
+    """Return the bad rows to skip by reason, or raise if they may not be skipped.
+
+    `other_layout` is the advice to give if the rows may be sound, and their layout misjudged.
+    """
     faults = tally.faults()
     bad, limit = sum(faults.values()), options.most_bad_share
     fatal = [status for status in faults if status in NEVER_SKIPPED]
@@ -82,8 +85,8 @@ def dropped_rows(
     worst = fatal[0] if fatal else max(faults, key=lambda status: faults[status])
     reasons = "; ".join(f"{FAULTS[status][0]}: {count:,}" for status, count in faults.items())
     advice = ""
-    if not is_layout_certain and not fatal:
-        advice = ". If the rows are sound, the layout was misjudged: give --header, --src and --dst"
+    if other_layout and not fatal:
+        advice = f". {other_layout.removesuffix('.')}"
     elif not fatal and are_few:
         advice = ", or drop such rows with --bad-rows skip"
     if options.bad_rows == "skip" and not fatal and bad < rows_read:
@@ -98,4 +101,4 @@ def example_column(place: Column, cells: Sequence[Column]) -> Column:
     """Show a faulty row as its `place`, or by its `cells` where the source has no lines."""
     texts = [F.coalesce(F.substring(cell.cast("string"), 1, 80), F.lit("null")) for cell in cells]
     shown = F.coalesce(place, F.concat(F.lit("("), F.concat_ws(", ", *texts), F.lit(")")))
-    return F.when(F.col("status") >= int(FIRST_FAULT), shown).alias("example")
+    return F.when(F.col("status") >= int(Status.PLACEHOLDER), shown).alias("example")

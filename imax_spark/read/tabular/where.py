@@ -14,7 +14,8 @@ from imax_spark.cluster.faults import analysed
 from imax_spark.errors import InputError
 from imax_spark.read.spark_errors import first_line
 from imax_spark.read.tabular.column_names import list_columns
-from imax_spark.read.tabular.figures import looks_numeric, number_text
+from imax_spark.read.tabular.figures import number_text
+from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_status import Status, first_that_holds
 
@@ -27,8 +28,9 @@ def where_faults(where: str, names: Sequence[str]) -> Iterator[None]:
     try:
         yield
     except AnalysisException as error:
+        cause = first_line(error).partition(". Did you mean")[0]  # which lists only some columns
         raise InputError(
-            f"--where {where!r} is not a condition on this input: {first_line(error)}. "
+            f"--where {where!r} is not a condition on this input: {cause}. "
             f"{list_columns(names)} Write it in Spark SQL, with text in single quotes."
         ) from None
 
@@ -42,6 +44,7 @@ def filter_text_table(table: Table, where: str, id_columns: Collection[int]) -> 
         if name.replace("`", "``").casefold() in where.casefold()
     ]
     with where_faults(where, names):
+        analysed(table.frame.select(*mentioned).where(where))  # so that errors show only these
         fails = ~F.coalesce(F.expr(where), F.lit(False))
         status = first_that_holds([(fails, Status.FILTERED)], F.col(STATUS))
         own = [column for column in table.frame.columns if column != STATUS]

@@ -16,12 +16,13 @@ from imax_spark.read.formats.text.lines import NUMBER, TEXT, is_not_text
 from imax_spark.read.limits import MAX_LINE_BYTES
 from imax_spark.read.read_options import WHITESPACE
 from imax_spark.read.tabular.column_names import simplify
-from imax_spark.read.tabular.figures import looks_numeric
+from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.raw_table import STATUS, WIDTH
 from imax_spark.read.tabular.row_status import Status, first_that_holds
 
 _PLAIN = "__plain"  # ASCII, with no quote, padding or comment
 _TIDY = "__tidy"
+_TRIMMED = "__trimmed"
 _READ = "__read"  # what the CSV reader made of a line with quotes, else null
 _CELLS = "__cells"
 # The reader tells neither how many cells it found nor that a quote stayed open. One more cell at
@@ -47,8 +48,9 @@ def split_lines(lines: DataFrame, layout: Layout, many_files: bool) -> DataFrame
     return (
         lines.withColumn(_PLAIN, F.col(TEXT).rlike(_plain_pattern(delimiter)))
         .withColumn(_TIDY, F.when(F.col(_PLAIN), F.col(TEXT)).otherwise(_tidied(layout.dialect)))
-        .withColumn(_READ, F.when(tidy.contains('"'), _read_csv(tidy, delimiter, count)))
-        .withColumn(_READ, F.when(end == 0, _read_csv(trimmed, delimiter, most)).otherwise(read))
+        .withColumn(_READ, F.when(tidy.contains('"'), _read_csv(_TIDY, delimiter, count)))
+        .withColumn(_TRIMMED, F.when(end == 0, trimmed))
+        .withColumn(_READ, F.when(end == 0, _read_csv(_TRIMMED, delimiter, most)).otherwise(read))
         .withColumn(_CELLS, cells)
         .withColumns({WIDTH: F.size(_CELLS), STATUS: first_that_holds(rules)})
     )
@@ -57,7 +59,14 @@ def split_lines(lines: DataFrame, layout: Layout, many_files: bool) -> DataFrame
 def cell_of(layout: Layout, index: int) -> Column:
     if layout.attribute_keys and index >= 2:
         return F.regexp_extract(TEXT, attribute_pattern(layout.attribute_keys[index - 2]), 1)
-    cell = F.get(_CELLS, index)
+    return _with_line_breaks(F.get(_CELLS, index))
+
+
+def all_cells() -> Column:
+    return F.transform(_CELLS, _with_line_breaks)
+
+
+def _with_line_breaks(cell: Column) -> Column:
     shown = F.translate(cell, dialects.LINE_BREAK_STAND_INS, dialects.LINE_BREAKS)
     return F.when(F.col(_READ).isNull(), cell).otherwise(shown)
 
@@ -93,15 +102,17 @@ def _for_java(pattern: str) -> str:
     return pattern.replace(')*"', ')*+"')
 
 
-def _read_csv(line: Column, delimiter: str, count: int) -> Column:
-    """Return the first `count` cells of a tidied line, as an array."""
-    names = [f"c{index}" for index in range(count)]
-    row = F.from_csv(
-        F.concat(line, F.lit(delimiter + _END)),
-        F.lit(", ".join(f"{name} string" for name in names)),
-        {"sep": delimiter.replace("\\", "\\\\"), "escape": '"'},
-    )
-    return F.transform(F.array(row), lambda cells: F.array(*(cells[name] for name in names)))[0]
+def _read_csv(column: str, delimiter: str, count: int) -> Column:
+    """Return the first `count` cells of a tidied line. As SQL, a wide row takes one JVM call."""
+    schema = ", ".join(f"c{index} string" for index in range(count))
+    cells = ", ".join(f"cells.c{index}" for index in range(count))
+    ending, separator = _sql_text(delimiter + _END), _sql_text(delimiter.replace("\\", "\\\\"))
+    row = f"""from_csv({column} || {ending}, '{schema}', map('sep', {separator}, 'escape', '"'))"""
+    return F.expr(f"transform(array({row}), cells -> array({cells}))[0]")
+
+
+def _sql_text(text: str) -> str:
+    return f"string(X'{text.encode().hex()}')"
 
 
 def _has_odd_quotes(text: Column) -> Column:
@@ -113,6 +124,7 @@ def _line_rules(layout: Layout, many_files: bool) -> Rules:
     text, unusual, width = F.col(TEXT), ~F.col(_PLAIN), F.size(_CELLS)
     rules = [
         (F.octet_length(text) > MAX_LINE_BYTES, Status.LONG_LINE),
+        (unusual & is_not_text(text), Status.NOT_TEXT),
         (text == dialects.CONTINUED, Status.CONTINUED),
         (unusual & text.rlike(f'^[{escape(PADDING + layout.delimiter)}"]*+\\z'), Status.BLANK),
         (unusual & text.rlike(SURE_COMMENT), Status.COMMENT),
@@ -155,7 +167,6 @@ def _row_rules(layout: Layout) -> Rules:
         harmless += r"|[-+0-9.eE]+( [-+0-9.eE]+)?\s*|\{.*\}"  # a weight and a time on some rows
     is_wide = (F.size(_CELLS) > layout.width) & ~surplus.rlike(f"^(?:{harmless})\\z")
     return [
-        (~F.col(_PLAIN) & is_not_text(F.col(TEXT)), Status.NOT_TEXT),
         (read.isNotNull() & (has_run_on | has_stray), Status.OPEN_QUOTE),
         (is_wide | (F.array_position(read, _END) == 0), Status.WIDE_ROW),
     ]

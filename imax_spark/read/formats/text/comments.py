@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from imax_spark.read.formats.text.dialect import ATTRIBUTES, Dialect
 from imax_spark.read.formats.text.header import MAX_TITLE_ROWS, Row, names_columns, usual_width
 from imax_spark.read.read_options import WHITESPACE
-from imax_spark.read.tabular.figures import looks_numeric
+from imax_spark.read.tabular.numerals import looks_numeric
 
 COMMENT = r"^\s*(?:[#%]|```|//\s)"
 SURE_COMMENT = r"^\s*(?:[#%](?:[\s#%]|$)|```|//\s)"  # cannot be an id such as #tag
@@ -39,5 +39,6 @@ def tagged_source(lines: Sequence[str], rows: Sequence[Row], dialect: Dialect) -
         if len(cells := dialect.cells(line)) == width > 1 and cells[0][1:] not in ids
     ]
     has_known_target = len(fitting) > 1 and any(cells[1] in ids for cells, _ in fitting)
+    is_repeated = len({cells[0] for cells, _ in fitting}) < len(fitting)
     is_written_by_networkx = any(re.search(ATTRIBUTES, line) for _, line in fitting)
-    return fitting[0][0][0] if has_known_target or is_written_by_networkx else None
+    return fitting[0][0][0] if has_known_target or is_repeated or is_written_by_networkx else None

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from imax_spark.errors import InputError
-from imax_spark.read.formats.text.cells import cell_of, split_lines
+from imax_spark.read.formats.text.cells import all_cells, cell_of, split_lines
 from imax_spark.read.formats.text.layout import Layout, sniff_layout
 from imax_spark.read.formats.text.lines import NUMBER, TEXT, TextFiles
 from imax_spark.read.read_options import DELIMITER_NAMES, ReadOptions, delimiter_of
@@ -25,7 +25,9 @@ def delimited_table(text: TextFiles, layout: Layout, format: str) -> Table:
         if many_files:
             marks["size_line"] &= F.col(TEXT) == layout.size_line.text
     if layout.width > 2 and not layout.attribute_keys:
-        marks["narrow"] = F.col(WIDTH) < layout.width
+        marks["uneven"] = F.col(WIDTH) < layout.width
+    elif not layout.header and not layout.attribute_keys:
+        marks["uneven"] = F.length(cell_of(layout, layout.width)) > 0
     notes = list(layout.notes)
     if format not in ("xlsx", "mtx") and layout.declared.format != "mtx":
         parted_by = DELIMITER_NAMES.get(layout.delimiter, layout.delimiter)
@@ -39,6 +41,7 @@ def delimited_table(text: TextFiles, layout: Layout, format: str) -> Table:
             layout.names,
             [StringType()] * len(layout.names),
             lambda index: cell_of(layout, index),
+            None if layout.attribute_keys else all_cells(),
             width=layout.width,
             delimiter=layout.delimiter,
             sample=layout.sample,
@@ -46,7 +49,7 @@ def delimited_table(text: TextFiles, layout: Layout, format: str) -> Table:
             size_line=layout.size_line,
             declared=layout.declared,
             notes=notes,
-            doubts=layout.warnings,
+            doubts=layout.doubts,
         )
 
     return text.table(parse, layout.dialect, layout.has_multiline_rows)

@@ -4,76 +4,75 @@ from __future__ import annotations
 
 import codecs
 import io
-import json
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import IO
 
+import webencodings
+
 from imax_spark.errors import InputError
+from imax_spark.read.limits import MAX_LINE_BYTES, MIB
 from imax_spark.read.read_options import codec_name
 
 UTF8 = "utf-8"
-_MARKED = ("utf-8-sig", "utf-16", "utf-32")  # the codecs of text with a byte order mark
-_NOT_UTF8 = re.compile("[\udc80-\udcff]")  # what "surrogateescape" makes of such bytes
-_HEAD_BYTES = 4096
-
-# Python refuses the five bytes that have no letter in Windows-1252. Windows reads them as Latin-1.
-_AS_LATIN_1 = "imax_spark.latin-1"
-
-
-def _as_latin_1(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeDecodeError):
-        raise error
-    return error.object[error.start : error.end].decode("latin-1"), error.end
-
-
-codecs.register_error(_AS_LATIN_1, _as_latin_1)
 
 
 class Decoder:
-    """The lines of a stream, each with its own line end. A byte order mark beats --encoding."""
+    """A stream as text: UTF-8, or what a byte order mark says, or else the `stated` encoding.
 
-    def __init__(self, stream: IO[bytes], name: str, stated: str | None, strict: bool = True):
-        self._name, self._stated = name, stated and codec_name(stated)
-        codec = _codec_of(stream.read(_HEAD_BYTES), self._stated)
-        stream.seek(0)
-        self.encoding = codec.removesuffix("-sig")
-        self.recoded = 0  # lines that were read as Windows-1252
-        lenient = {UTF8: "surrogateescape", "cp1252": _AS_LATIN_1}
-        errors = lenient.get(self.encoding, "strict" if strict else "replace")
-        self._text = io.TextIOWrapper(stream, codec, errors, newline="")
+    `option` is the one that names the file, such as --exclude.
+    """
 
-    def lines(self, longest: int = -1) -> Iterator[str]:
-        """Yield lines, cut into pieces of `longest`. Under --encoding utf-8 a bad byte is NUL."""
+    def __init__(self, stream: IO[bytes], name: str, stated: str | None, option: str) -> None:
+        self._stream, self._name, self._option = stream, name, option
+        self.encoding = codec_name(stated or UTF8)  # a mark replaces it once reading has begun
+
+    def chunks(self) -> Iterator[str]:
+        line = 1
         try:
-            while line := self._text.readline(longest):
-                yield line if line.isascii() or not _NOT_UTF8.search(line) else self._mend(line)
+            for chunk in self._decode():
+                if "\x00" in chunk:  # as in UTF-16 that has no mark
+                    raise self.refusal(line + chunk.partition("\x00")[0].count("\n"))
+                line += chunk.count("\n")
+                yield chunk
+        except UnicodeDecodeError as error:
+            raise self.refusal(line + error.object[: error.start].count(b"\n")) from None
         except UnicodeError:
-            raise not_text(self._name, self.encoding) from None
+            raise self.refusal(line) from None
 
-    def _mend(self, line: str) -> str:
-        if self._stated:
-            return _NOT_UTF8.sub("\x00", line)
-        # Excel's plain CSV is Windows-1252, and one that was added to holds UTF-8 as well. Both
-        # must load with no option, and no library reads such a mix.
-        self.recoded += 1
-        raw = line.encode(errors="surrogateescape")
-        return raw.decode("cp1252", _AS_LATIN_1)
+    def lines(self) -> Iterator[str]:
+        """Yield the lines, each with its own line end."""
+        rest = ""
+        for chunk in self.chunks():
+            lines = io.StringIO(rest + chunk, newline="").readlines()
+            if max(map(len, lines)) > MAX_LINE_BYTES + len("\r\n"):
+                raise long_line(self._name)
+            rest = lines.pop()  # it may go on in the next chunk
+            yield from lines
+        if rest:
+            yield rest
 
+    def refusal(self, line: int) -> InputError:
+        fix = "Save it as UTF-8"
+        if self._option != "--config":
+            given = "" if self._option == "--edges" else self._option.removeprefix("--") + "="
+            fix += f", or give --encoding {given}NAME, such as windows-1252, cp1250 or utf-16"
+        return InputError(f"{self._name} is not text in {self.encoding} at line {line:,}. {fix}.")
 
-def _codec_of(head: bytes, stated: str | None) -> str:
-    found = json.detect_encoding(head)  # the standard library's one such function
-    if found in _MARKED:
-        return found
-    # It goes by the first letter, and fails unless that is Latin. Digits, separators and line ends
-    # each hold a zero byte, so the side on which the zeros stand tells the byte order.
-    lead = head[0::2].count(0) - head[1::2].count(0)
-    order = "-be" if lead > 0 else "-le"
-    if stated:
-        return stated + order if stated in _MARKED else stated
-    if found.startswith("utf-32"):
-        return found
-    return "utf-16" + order if found != UTF8 or 4 * abs(lead) > len(head) else UTF8
+    def _decode(self) -> Iterator[str]:
+        start = self._stream.read(4)
+        self._stream.seek(0)
+        blocks = iter(partial(self._stream.read, MIB), b"")
+        if start in (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE):  # marks that webencodings lacks
+            self.encoding = "utf-32"
+            return codecs.iterdecode(blocks, self.encoding)
+        stated = webencodings.lookup(self.encoding) or webencodings.Encoding(
+            self.encoding, codecs.lookup(self.encoding)
+        )
+        chunks, found = webencodings.iter_decode(blocks, stated, errors="strict")
+        self.encoding = found.codec_info.name
+        return iter(chunks)
 
 
 def decode_text(
@@ -85,25 +84,21 @@ def decode_text(
     keep_line_ends: bool = False,
 ) -> str:
     """Return the text of the whole file `name`, with no byte order mark and \\n for line ends."""
-    decoder = Decoder(io.BytesIO(data), name, encoding)
-    text = "".join(decoder.lines())
-    if "\x00" in text:
-        raise not_text(name, decoder.encoding)
+    text = "".join(Decoder(io.BytesIO(data), name, encoding, option).chunks())
     return text if keep_line_ends else with_newlines(text)
 
 
-def has_windows_1252(data: bytes, name: str) -> bool:
-    """Tell whether `decode_text`, given no encoding, reads any line as Windows-1252."""
-    decoder = Decoder(io.BytesIO(data), name, None)
-    return any(decoder.recoded for _ in decoder.lines())
+def loose_text(head: bytes) -> str:
+    """Return what is ASCII at a file's start, whatever its encoding: enough to tell its format."""
+    return with_newlines(head.decode("ascii", "ignore").replace("\x00", ""))
 
 
 def with_newlines(text: str) -> str:
     return re.sub("\r\n?", "\n", text)
 
 
-def not_text(name: str, encoding: str) -> InputError:
+def long_line(name: str) -> InputError:
     return InputError(
-        f"{name} is not text in {encoding}, or is cut short. Check the path; if it is text in "
-        "another encoding, give the right --encoding or save it as UTF-8."
+        f"{name} has a line longer than the limit of {MAX_LINE_BYTES // MIB} MiB. "
+        "Put one row on each line."
     )

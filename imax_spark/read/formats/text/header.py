@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 from imax_spark.errors import InputError
 from imax_spark.read.tabular.column_names import is_column_word, matching, named_ends, simplify
-from imax_spark.read.tabular.figures import looks_like_date, looks_numeric
+from imax_spark.read.tabular.follow_words import influence_of
+from imax_spark.read.tabular.numerals import looks_like_date, looks_numeric
 
 MAX_TITLE_ROWS = 30
 
@@ -168,7 +169,8 @@ def _is_pandas_header(first: Row, rest: Sequence[Row]) -> bool:
 def _has_column_words(first: Row, ids: set[str]) -> bool:
     """Tell "user1,user2" above ann and bob from the same row above user3 and user4."""
     stems = {_stem(cell) for cell in first.cells[:2]}
-    return all(map(is_column_word, first.cells[:2])) and not stems & set(map(_stem, ids))
+    are_words = all(is_column_word(cell) or influence_of(cell) for cell in first.cells[:2])
+    return are_words and not stems & set(map(_stem, ids))
 
 
 def _tops_a_column_of_values(first: Row, rest: Sequence[Row]) -> bool:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from imax_spark.errors import InputError
+from imax_spark.log import Caveat
 from imax_spark.read.formats.text.attributes import (
     attribute_keys,
     attribute_values,
@@ -38,7 +39,7 @@ from imax_spark.read.formats.text.header import (
 )
 from imax_spark.read.limits import SAMPLE_ROWS
 from imax_spark.read.read_options import DELIMITER_NAMES, WHITESPACE
-from imax_spark.read.tabular.figures import looks_numeric
+from imax_spark.read.tabular.numerals import looks_numeric
 
 _VOTING_ROWS = 300
 
@@ -73,7 +74,7 @@ class Layout:
     size_line: SizeLine | None = None
     declared: Declarations = field(default_factory=Declarations)
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    doubts: list[Caveat] = field(default_factory=list)
 
     @property
     def delimiter(self) -> str:
@@ -110,14 +111,12 @@ def sniff_layout(
     declared = read_declarations(comments, name)
     if format == "mtx" and declared.format != "mtx":
         declared = Declarations("mtx")
-    comment_pattern, warnings = COMMENT, []
+    comment_pattern, doubts = COMMENT, []
     has_tags = not declared.format and may_have_hashtags(rows, dialect, wanted)
     if not has_tags and not declared.format and (tag := tagged_source(joined, rows, dialect)):
-        warnings.append(
-            f"{tag!r} was read as an id. If lines that start so are comments, "
-            "put a space after the mark."
-        )
-    if has_tags or warnings:
+        fix = "If lines that start so are comments, put a space after the mark."
+        doubts.append(Caveat("comments", f"{tag!r} was read as an id. {fix}"))
+    if has_tags or doubts:
         comment_pattern = SURE_COMMENT
         rows = _with_hashtag_rows(joined, first_line, dialect, rows, wanted)
     layout = Layout(
@@ -129,7 +128,7 @@ def sniff_layout(
         comment_pattern=comment_pattern,
         has_multiline_rows=joined != lines,
         declared=declared,
-        warnings=warnings,
+        doubts=doubts,
     )
     if not rows:
         return layout
@@ -282,7 +281,7 @@ def _table_layout(
         attribute_keys=keys,
         size_line=_size_line(data) if header is None and not top else None,
         notes=notes,
-        warnings=[*layout.warnings, *filter(None, [heading.warning])],
+        doubts=layout.doubts + ([Caveat("header", heading.warning)] if heading.warning else []),
     )
 
 

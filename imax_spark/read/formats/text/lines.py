@@ -5,8 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zlib
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -19,11 +18,16 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.files import Entry, escape_glob
 from imax_spark.cluster.sql_settings import one_split_a_task
-from imax_spark.errors import InputError
-from imax_spark.read.formats.streams import check_bzip2_end, open_unpacked, packing_of
+from imax_spark.read.formats.streams import (
+    check_bzip2_end,
+    check_line_lengths,
+    only_file,
+    open_unpacked,
+    packing_of,
+)
 from imax_spark.read.formats.text.dialect import Dialect
-from imax_spark.read.formats.text.encoding import UTF8, Decoder, not_text, with_newlines
-from imax_spark.read.limits import MAX_LINE_BYTES, MIB
+from imax_spark.read.formats.text.encoding import UTF8, Decoder, decode_text, with_newlines
+from imax_spark.read.limits import MIB
 from imax_spark.read.locations import Location, spark_opens
 from imax_spark.read.staging import STRICT_READING, Staging
 from imax_spark.read.tabular.raw_table import STATUS, Table
@@ -59,7 +63,6 @@ class TextFiles:
     location: Location
     encoding: str | None  # as stated
     content: bytes | None = None  # in place of the one file's own, as of a workbook's sheet
-    warnings: Sequence[str] = ()  # from making that
 
     @cached_property
     def samples(self) -> list[Sample]:
@@ -71,6 +74,11 @@ class TextFiles:
         if step > 1 and not any(sample.text.strip() for sample in samples):
             samples = [self._sample(max(entries, key=lambda entry: entry.size))]
         return [sample for sample in samples if sample.text.strip()] or samples[:1]
+
+    def whole_text(self) -> str:
+        """Return the text of the one file, for a format that the driver parses."""
+        data = self.content or only_file(self.staging.files, self.location)
+        return decode_text(data, self.location.name, self.encoding, self.location.option)
 
     def table(
         self,
@@ -87,8 +95,10 @@ class TextFiles:
         is_readable = all(sample.spark_can_read for sample in self.samples)
         scanned = [entry for entry in entries if is_readable and spark_opens(entry)]
         copied = [entry for entry in entries if not (is_readable and spark_opens(entry))]
+        check_line_lengths(self.staging.files, scanned)
         table = self._table(parse, scanned, copied, None)
-        mendable = [Status.OPEN_QUOTE] + [Status.NOT_TEXT] * bool(scanned and not self.encoding)
+        # The driver refuses what is not UTF-8, unless the file has a byte order mark of its own.
+        mendable = [Status.OPEN_QUOTE, Status.NOT_TEXT]
 
         def reopen() -> Table:
             is_troubled = F.max(F.col(STATUS).isin(*map(int, mendable)))
@@ -107,29 +117,23 @@ class TextFiles:
         copied: list[Entry],
         join_with: Dialect | None,
     ) -> Table:
-        recoded: Counter[str] = Counter()
         frames = [self._scan(scanned)] if scanned else []
         if copied:
-            frames.append(self.staging.from_batches(self._batches(copied, join_with, recoded)))
+            frames.append(self.staging.from_batches(self._batches(copied, join_with)))
         table = parse(reduce(lambda left, right: left.union(right), frames))
         place = F.concat_ws(
             "",
             F.concat(F.col(FILE), F.lit(", ")) if self.location.files[1:] else F.lit(""),
             F.concat(F.lit("line "), (F.col(NUMBER) + 1).cast("string"), F.lit(": ")),
-            F.regexp_replace(F.substring(TEXT, 1, 200), "\ufffd", "?"),
+            F.substring(TEXT, 1, 200),
         )
         # Fused into one method, parsing is too long for the JIT compiler and takes twice the time.
         settings = {"spark.sql.codegen.wholeStage": "false"}
         if scanned:  # so that a row's place in its task is its line
             settings |= one_split_a_task(self.staging.spark, [entry.size for entry in scanned])
-        notes, warnings = list(table.notes), list(self.warnings)
+        notes = list(table.notes)
         if self.samples[0].encoding != UTF8:
             notes.append(f"The text is in {self.samples[0].encoding}.")
-        if recoded.total():
-            warnings.append(
-                f"{recoded.total():,} line(s) are not UTF-8 and were read as Windows-1252. "
-                "If names look wrong, give --encoding."
-            )
         return replace(
             table,
             place=place,
@@ -137,7 +141,6 @@ class TextFiles:
             settings=settings,
             rough_rows=self._rough_lines,
             notes=notes,
-            warnings=warnings,
         )
 
     def _scan(self, entries: list[Entry]) -> DataFrame:
@@ -153,17 +156,15 @@ class TextFiles:
         )
         return raw.select(TEXT, F.when(F.col("start") == 0, F.col("row")).alias(NUMBER), FILE)
 
-    def _batches(
-        self, entries: list[Entry], join_with: Dialect | None, recoded: Counter[str]
-    ) -> Iterator[pa.Table]:
+    def _batches(self, entries: list[Entry], join_with: Dialect | None) -> Iterator[pa.Table]:
         yield from [] if self.staging.is_dry else [_batch([], 0, "")]  # for the schema
         for entry in entries:
             with self._open(entry) as decoder:
-                whole = _short_lines(decoder, entry)
+                # Files that `cat` has joined keep their byte order marks.
+                whole = (line.removeprefix("\ufeff") or "\n" for line in decoder.lines())
                 lines = join_with.join_quoted_lines(whole) if join_with else whole
                 start = 0
                 while batch := [line.rstrip("\r\n") for line in islice(lines, _LINES_IN_A_BATCH)]:
-                    recoded[entry.uri] = decoder.recoded
                     yield _batch(batch, start, entry.name)
                     start += len(batch)
 
@@ -171,25 +172,23 @@ class TextFiles:
     def _open(self, entry: Entry) -> Iterator[Decoder]:
         files, content = self.staging.files, self.content
         with open_unpacked(files, entry) if content is None else io.BytesIO(content) as stream:
-            yield Decoder(stream, entry.name, self.encoding)
+            yield Decoder(stream, entry.name, self.encoding, self.location.option)
 
     def _sample(self, entry: Entry) -> Sample:
         """Read the start of a file, and refuse what is plainly not lines of text."""
         head = io.StringIO()
         with self._open(entry) as decoder:
-            for line in decoder.lines(MAX_LINE_BYTES + 3):
+            for line in decoder.lines():
                 head.write(line)
                 if head.tell() > _SAMPLE_CHARACTERS:
                     break
         text = with_newlines(head.getvalue())
-        if len(re.findall("[\x00\x02-\x08\x0e-\x19]", text[:4096])) > 2 + len(text[:4096]) // 50:
-            raise not_text(entry.name, decoder.encoding)
-        if max(map(len, text.split("\n"))) > MAX_LINE_BYTES:
-            raise _long_line(entry)
+        if len(re.findall("[\x02-\x08\x0e-\x19]", text[:4096])) > 2 + len(text[:4096]) // 50:
+            raise decoder.refusal(1)
         packing = packing_of(self.staging.files, entry)
         # Hadoop picks the codec by the name.
         named = re.search(r"\.(gz|bz2|deflate|snappy|lz4|zst|zstd)$", entry.name)
-        is_plain = decoder.encoding == UTF8 and not decoder.recoded and self.content is None
+        is_plain = decoder.encoding == UTF8 and self.content is None
         spark_can_read = is_plain and packing == (named[0] if named else "")
         is_whole = head.tell() <= _SAMPLE_CHARACTERS
         return Sample(entry, text, is_whole, decoder.encoding, packing, spark_can_read)
@@ -204,25 +203,12 @@ class TextFiles:
 
 
 def is_not_text(text: Column) -> Column:
-    # Regular expressions see U+FFFD for a bad byte, while `contains` looks at the bytes.
-    return text.contains("\x00") | (text.rlike("\ufffd") & ~text.contains("\ufffd"))
+    # A regular expression sees U+FFFD for a bad byte, and writes that back in its place.
+    has_bad_bytes = text.rlike("\ufffd") & (F.regexp_replace(text, "\ufffd", "\ufffd") != text)
+    return text.contains("\x00") | has_bad_bytes
 
 
 def _batch(lines: list[str], start: int, file: str) -> pa.Table:
     numbers = pa.array(range(start, start + len(lines)), pa.int64())
     texts = pa.array(lines, pa.string())
     return pa.table({TEXT: texts, NUMBER: numbers, FILE: pa.repeat(file, len(lines))})
-
-
-def _short_lines(decoder: Decoder, entry: Entry) -> Iterator[str]:
-    for line in decoder.lines(MAX_LINE_BYTES + 3):
-        if len(line) > MAX_LINE_BYTES + 2:
-            raise _long_line(entry)
-        yield line.removeprefix("\ufeff") or "\n"  # files that `cat` has joined keep their marks
-
-
-def _long_line(entry: Entry) -> InputError:
-    return InputError(
-        f"{entry.name} has a line longer than the limit of {MAX_LINE_BYTES // MIB} MiB. "
-        "Put one row on each line."
-    )

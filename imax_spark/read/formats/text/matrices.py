@@ -12,13 +12,11 @@ import pandas as pd
 
 from imax_spark.errors import InputError
 from imax_spark.read.formats.in_memory import text_table
-from imax_spark.read.formats.streams import only_file
 from imax_spark.read.formats.text.comments import SURE_COMMENT
 from imax_spark.read.formats.text.dialect import Dialect
-from imax_spark.read.formats.text.encoding import decode_text
 from imax_spark.read.formats.text.lines import Sample, TextFiles
 from imax_spark.read.read_options import WHITESPACE
-from imax_spark.read.tabular.figures import looks_numeric
+from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.raw_table import Table
 
 _WIDEST_EDGE_LIST = 12  # that has as many rows as columns by chance
@@ -77,8 +75,7 @@ def find_matrix(text: str, dialect: Dialect, is_whole: bool = True) -> Matrix | 
 def matrix_table(text: TextFiles, dialect: Dialect) -> Table:
     """Return an edge from its row to its column for each entry that is not 0."""
     name = text.location.name
-    data = text.content or only_file(text.staging.files, text.location)
-    content = decode_text(data, name, text.encoding)
+    content = text.whole_text()
     try:
         if (matrix := find_matrix(content, dialect)) is None:
             raise ValueError("it is no square of numbers, with the same labels on both sides")
@@ -108,7 +105,7 @@ def matrix_table(text: TextFiles, dialect: Dialect) -> Table:
     table = text_table(text.staging, name, "matrix", names, [*ends, weights], matrix.labels)
     note = "Each entry that is not 0 is an edge from its row to its column."
     numbering = [] if matrix.has_top_row else ["Vertices are numbered from 0."]
-    return replace(table, has_fixed_ends=True, notes=[note, *numbering], warnings=[*text.warnings])
+    return replace(table, has_fixed_ends=True, notes=[note, *numbering])
 
 
 def _square_lines(text: str, dialect: Dialect) -> list[str]:
