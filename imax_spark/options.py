@@ -221,6 +221,10 @@ class Options:
         """Whether a budget or a target settles the number of seeds, so that --k has no default."""
         return self.budget is not None or self.has_target
 
+    def assumes_p(self, job: str) -> bool:
+        """Whether nothing here says where the chances come from, though the job needs some."""
+        return job in _SPREADING and self.p is self.model is self.actions is None
+
     def asks_for(self, name: str) -> bool:
         """A config's `beyond_seeds = false` asks for nothing, whereas `hops = 0` does."""
         value = getattr(self, name)
@@ -251,7 +255,7 @@ SPECS: dict[str, Spec] = {option.name: option.metadata["spec"] for option in fie
 
 def convert_options(given: Mapping[str, Any], job: str) -> dict[str, Any]:
     """Check each option by itself. `undirected` comes back as `directed`."""
-    _remember_secrets(given)
+    _remember_secrets(given, job)
     converted, problems = {}, []
     for name, value in given.items():
         if name not in SPECS:
@@ -282,11 +286,10 @@ def refuse(problems: Iterable[str]) -> None:
         raise InputError(in_one_message([text.replace("\n", indent) for text in distinct]))
 
 
-def _remember_secrets(given: Mapping[str, Any]) -> None:
-    """Note the passwords in paths, before any message can show one."""
-    for value in given.values():
-        items = list(value.values()) if isinstance(value, dict) else value
-        for item in items if isinstance(items, list | tuple) else [items]:
-            if isinstance(item, str | os.PathLike) and ("=" in str(item) or "@" in str(item)):
-                remember_secrets(str(item))
-                remember_secrets(str(item).partition("=")[2])  # of NAME=FILE
+def _remember_secrets(given: Mapping[str, Any], job: str) -> None:
+    """Note the passwords in paths, before any message can show one. Ids are data, not paths."""
+    own_lists = given.get("seeds") if job == COMPARE else ()
+    paths = list(own_lists.values()) if isinstance(own_lists, dict) else own_lists
+    for value in (*given.values(), *(paths if isinstance(paths, list | tuple) else ())):
+        if isinstance(value, str | os.PathLike):
+            remember_secrets(os.fspath(value))

@@ -14,6 +14,8 @@ from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.finished import without_finished
 from imax_spark.diffusion.model import Model, choose_model
 from imax_spark.graph.graph import Graph
+from imax_spark.graph.report import check_unused_chances
+from imax_spark.graph.store import explaining_damage
 from imax_spark.options import FIT, Options
 from imax_spark.pipeline.inputs.fitted import fit_graph
 
@@ -41,7 +43,14 @@ class Run:
         resumable: bool = False,
         resumed: bool = False,
     ) -> Iterator[Run]:
-        with graph.scratch.settings(), graph.scratch.scope() as scratch, ExitStack() as stack:
+        if options.assumes_p(job):
+            check_unused_chances(graph.report.unused_chances)
+        with (
+            explaining_damage(graph),
+            graph.scratch.settings(),
+            graph.scratch.scope() as scratch,
+            ExitStack() as stack,
+        ):
             loaded = graph
             if options.actions is not None and job != FIT:
                 graph = fit_graph(loaded, stack.enter_context(scratch.scope()), options, meter)

@@ -2,6 +2,7 @@ from pathlib import Path
 
 import pytest
 
+from imax_spark import InputError
 from imax_spark.cli import compare, estimate, select
 from imax_spark.cli.arguments import parse_options
 from imax_spark.pipeline.inputs.lineup import choose_lineup, worth_running
@@ -75,7 +76,7 @@ def test_help_returns_without_exiting(capsys):
     assert "--random-seed" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_flags_win_over_a_config(tmp_path, encoding):
     config = tmp_path / "job.toml"
     config.write_text(
@@ -83,6 +84,20 @@ def test_flags_win_over_a_config(tmp_path, encoding):
     )
     options = parse_options("select", "", ["--config", str(config), "--undirected", "--k", "5"])
     assert options.given() == {"edges": "é.csv", "directed": False, "k": 5, "random_seed": 4}
+
+
+def test_a_config_in_another_encoding_is_refused(tmp_path):
+    (tmp_path / "job.toml").write_text('edges = "é.csv"', "cp1252")
+    with pytest.raises(InputError, match="as UTF-8"):
+        parse_options("select", "", ["--config", str(tmp_path / "job.toml")])
+
+
+def test_each_input_has_an_encoding_of_its_own():
+    words = "--edges e --exclude x --encoding utf-16 --encoding exclude=cp1250"
+    options = parse_options("select", "", words.split())
+    assert options.encoding == {"edges": "utf-16", "exclude": "cp1250"}
+    with pytest.raises(InputError, match="--encoding include= needs --include"):
+        parse_options("select", "", [*words.split(), "--encoding", "include=cp1250"])
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.model import choose_model
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Shape
+from imax_spark.graph.report import check_unused_chances
 from imax_spark.graph.store import Manifest, open_prepared
 from imax_spark.log import Caveat, log, warn
 from imax_spark.options import Options, refuse
@@ -30,7 +31,7 @@ def dry_run(spark: SparkSession, options: Options, job: str) -> str:
     """Return what the job would do, or raise one InputError with every problem."""
     problems = option_problems(options, job)
     try:
-        size = _show_graph(spark, options)
+        size = _show_graph(spark, options, job)
     except InputError as error:
         problems.append(str(error))
     problems += path_problems(spark, options, job)
@@ -48,12 +49,14 @@ def dry_run(spark: SparkSession, options: Options, job: str) -> str:
     return f"Would run\n{steps}\n\nThe dry run found no problem, and wrote nothing. {unread}"
 
 
-def _show_graph(spark: SparkSession, options: Options) -> Size | None:
+def _show_graph(spark: SparkSession, options: Options, job: str) -> Size | None:
     if manifest := prepared_manifest(cluster_of(spark).files, options):
-        return _show_prepared(spark, options, manifest)
+        return _show_prepared(spark, options, job, manifest)
     options = with_example(spark, options)
     preview = preview_edges(spark, options.edges, options.for_reading())
     _show(preview.lines())
+    if options.assumes_p(job):
+        check_unused_chances(preview.unused_chances)
     if preview.rough_rows is None:
         return None
     pairs = preview.rough_rows * (1 if preview.directed else 2)
@@ -61,10 +64,12 @@ def _show_graph(spark: SparkSession, options: Options) -> Size | None:
     return Size(shape, max(2, preview.rough_rows // _ROWS_PER_VERTEX))
 
 
-def _show_prepared(spark: SparkSession, options: Options, manifest: Manifest) -> Size:
+def _show_prepared(spark: SparkSession, options: Options, job: str, manifest: Manifest) -> Size:
     unused = Scratch(spark, cluster_of(spark).files, "unused")  # opening a graph derives nothing
     graph = open_prepared(unused, options.edges, manifest)
     _show(graph.report.lines(), graph.report.caveats())
+    if options.assumes_p(job):
+        check_unused_chances(graph.report.unused_chances)
     if options.model != "lt":  # whose weights take a pass to check
         choose_model(graph, options.model, options.p[0] if options.p else None, options.max_steps)
     return Size(graph.shape, graph.report.vertices, is_prepared=True, has_shards=bool(graph.shards))
