@@ -225,6 +225,7 @@ def test_folders_and_globs(read, tmp_path):
         (gzip.compress((b"1 " + b"2" * 999 + b"\n") * 5000)[:-9], "late.gz", "cut short"),
         (b"PAR1\x15\x00 and no end", "a.parquet", "cut short"),
         (b"%%MatrixMarket matrix coordinate pattern general\n3 3 2\n1 2\n", "a.mtx", "cut short"),
+        (b'{"src": 1, "dst": 2}\n{"src": NaN, "dst": 2}\n', "nan.jsonl", "empty id: 1"),
         (b'[{"source": 1, "target": 2}, {"sou', "a.json", "cannot be read as JSON"),
         (b'{"src":1,"dst":2}\n{"src":1,"dst":3}\n{"src":2,"ds', "a.jsonl", "not a JSON object"),
     ],

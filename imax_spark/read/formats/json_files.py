@@ -21,7 +21,7 @@ from imax_spark.read.formats.text.encoding import loose_text
 from imax_spark.read.formats.text.lines import TEXT, TextFiles, is_not_text
 from imax_spark.read.limits import MAX_LINE_BYTES, SAMPLE_ROWS
 from imax_spark.read.tabular.column_names import named_ends
-from imax_spark.read.tabular.nested import json_text
+from imax_spark.read.tabular.nested import json_text, json_value, parse_json
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_status import Status, first_that_holds
 
@@ -81,10 +81,10 @@ def _lines_table(text: TextFiles) -> Table:
             "jsonl",
             keys,
             [StringType()] * len(keys),
-            lambda index: F.try_element_at(_FIELDS, F.lit(keys[index])),
+            lambda index: json_value(F.col(_FIELDS), F.lit(keys[index])),
             F.transform(
                 F.from_json(F.lit(json.dumps(keys)), "array<string>"),
-                lambda key: F.try_element_at(_FIELDS, key),
+                lambda key: json_value(F.col(_FIELDS), key),
             ),
             sample=[[json_text(record.get(key)) for key in keys] for record in records],
         )
@@ -97,7 +97,7 @@ def _document_table(text: TextFiles, titles: str) -> Table:
     name = text.location.name
     content = text.whole_text()
     try:
-        document = _parse(re.sub(_REMARK, "", content))
+        document = parse_json(re.sub(_REMARK, "", content))
         holder = document.get("elements", document) if isinstance(document, dict) else {}
         key = next((key for key in holder if re.fullmatch(titles, key, re.I)), None)
         if key is None and holder and not named_ends(list(holder)):
@@ -148,12 +148,8 @@ def _name_the_ends(nodes: pd.DataFrame, ends: list[list[str]]) -> list[str] | No
     return ids
 
 
-def _parse(text: str) -> Any:
-    return json.loads(text, parse_int=str, parse_float=str)
-
-
 def _object(line: str) -> dict[str, Any] | None:
     with suppress(ValueError, RecursionError):
-        if isinstance(record := _parse(line), dict):
+        if isinstance(record := parse_json(line), dict):
             return record
     return None

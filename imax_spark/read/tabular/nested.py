@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from typing import Any
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -44,15 +45,26 @@ def _field(cell: Column, kind: DataType, key: str) -> tuple[Column, DataType] | 
     if isinstance(kind, MapType) and isinstance(kind.keyType, StringType):
         return F.try_element_at(cell, F.lit(key)), kind.valueType
     if isinstance(kind, StringType):
-        return F.try_element_at(F.from_json(cell, "map<string,string>"), F.lit(key)), kind
+        return json_value(F.from_json(cell, "map<string,string>"), F.lit(key)), kind
     return None
 
 
 def _json_field(text: str, key: str) -> str:
     try:
-        return json_text(json.loads(text, parse_int=str, parse_float=str)[key])
+        return json_text(parse_json(text)[key])
     except (ValueError, TypeError, KeyError, RecursionError):
         return ""
+
+
+def parse_json(text: str) -> Any:
+    """Numbers stay text, so that long ids stay exact. NaN, Python's missing value, is null."""
+    return json.loads(text, parse_int=str, parse_float=str, parse_constant=lambda _: None)
+
+
+def json_value(fields: Column, key: Column) -> Column:
+    """Return a value of an object that Spark has parsed, which puts quotes round a bare NaN."""
+    value = F.try_element_at(fields, key)
+    return F.when(~value.isin('"NaN"', '"Infinity"', '"-Infinity"'), value)
 
 
 def json_text(value: object) -> str:
