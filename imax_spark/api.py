@@ -188,7 +188,7 @@ def _run(
     with keeping_warnings(), allowing(options.allow):
         meter = Meter(spark)
         with meter.step("load"):
-            refuse(path_problems(spark, options, job))
+            refuse(path_problems(spark, options, job, source))
         with (
             _as_graph(spark, source, options, job, meter) as graph,
             Run.on(graph, job, options, meter) as run,

@@ -15,6 +15,8 @@ from datetime import timedelta
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
+from imax_spark.read.tabular.numerals import AMBIGUOUS
+
 Converter = Callable[[Any], Any]
 
 _LARGEST_LONG = 2**63 - 1
@@ -136,12 +138,31 @@ def source(value: Any) -> Any:
 
 
 def money(value: Any) -> Decimal:
+    """A number, or any text that a fee may be."""
     with suppress(InvalidOperation):
-        amount = Decimal(str(value))
+        amount = _written_money(value.strip()) if isinstance(value, str) else _exactly(value)
         exponent = amount.as_tuple().exponent
         if isinstance(exponent, int) and exponent >= -_MONEY_DIGITS and 0 <= amount < 10**20:
             return amount
-    raise ValueError("an amount of at least 0, such as 1500 or 99.50")
+    raise ValueError("an amount of at least 0, such as 1500, 99.50 or 2.5k")
+
+
+def _exactly(value: Any) -> Decimal:
+    return value if isinstance(value, Decimal) else Decimal(str(value))
+
+
+def _written_money(written: str) -> Decimal:
+    from imax_spark.read.people.amounts import read_money  # --help need not load its currencies
+
+    if (amount := read_money(written)) is not None:
+        return amount
+    if re.match(AMBIGUOUS, written):
+        whole, decimals = re.split("[.,]", written)
+        raise ValueError(
+            f"{whole}{decimals} or {whole}.{decimals}0, since that mark may stand for thousands "
+            "or for decimals"
+        )
+    return Decimal(written)  # such as 1e6
 
 
 def money_or(word: str) -> Converter:

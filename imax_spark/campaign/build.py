@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from imax_spark.campaign import matching
-from imax_spark.campaign.campaign import Campaign
+from imax_spark.campaign.campaign import Campaign, rows_by_key
 from imax_spark.campaign.campaign_options import CampaignOptions
 from imax_spark.campaign.groups import count_groups, number_groups
-from imax_spark.campaign.money import tidy
+from imax_spark.campaign.money import tidy, total
 from imax_spark.campaign.side_inputs import read_side_inputs, report_empty, with_defaults
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError, flag
@@ -42,10 +42,13 @@ def build_campaign(graph: Graph, scratch: Scratch, options: CampaignOptions) -> 
     lists = _lists_with_people(campaign, inputs.lists)
     if "include" in lists:
         campaign.included = matching.keys_in_order(graph, scratch, lists["include"])
+        campaign.named.update(campaign.included)
     people = _with_lists(campaign, lists)
     if inputs.table is not None:
         campaign.table = inputs.table
         people = _with_table(campaign, people, inputs.table)
+    if campaign.included:
+        _check_included(campaign, people)
     people = _with_roles(campaign, people)
     if inputs.table is not None and inputs.table.problems:
         raise InputError(in_one_message([*inputs.table.problems, *_gaps(campaign, people)]))
@@ -78,21 +81,62 @@ def _with_lists(campaign: Campaign, lists: dict[str, IdList]) -> DataFrame:
             people = people.withColumn(name, F.lit(name == "candidates"))
             continue
         texts = lists[name].rows.select("text").distinct()
-        matched = matching.match(graph, campaign.scratch, texts)
-        if name == "exclude":
-            matching.refuse_near_misses(graph, matched)
-        campaign.notes += matching.report_strangers(graph, matched, flag(name))
-        people = people.join(matched.select("id", F.lit(True).alias(name)), "id", "left")
-        people = people.fillna(False, name)
+        is_opt_outs = name == "exclude"
+        matches = matching.match(
+            graph, campaign.scratch, texts, flag(name), are_lines=True, are_opt_outs=is_opt_outs
+        )
+        listed = matches.rows.select("id").distinct()
+        if is_opt_outs:
+            matching.refuse_other_id_columns(graph, lists[name], listed)
+        campaign.notes += matching.report_strangers(graph, matches, flag(name))
+        people = people.join(listed.withColumn(name, F.lit(True)), "id", "left").fillna(False, name)
     return people
 
 
 def _with_table(campaign: Campaign, people: DataFrame, table: VertexTable) -> DataFrame:
     parts = [name for name in ("value", "cost", "group") if name in table.rows.columns]
     listed = table.rows.select(F.col("id").alias("text"), "is_read", *parts)
-    matched = matching.match(campaign.graph, campaign.scratch, listed)
-    campaign.notes += matching.report_strangers(campaign.graph, matched, "--vertices")
-    return with_defaults(people.join(matched.drop("text"), "id", "left"), campaign.options)
+    matches = matching.match(campaign.graph, campaign.scratch, listed, "--vertices")
+    campaign.notes += matching.report_strangers(campaign.graph, matches, "--vertices")
+    campaign.table_keys = matches.rows.select("id", "text")
+    rows = matches.rows.drop("text")
+    if not matches.is_exact:  # so 101 and 101.0 may both be listed
+        rows = rows.where("id IS NOT NULL").distinct()
+        for key, _ in rows.groupBy("id").count().where("count > 1").orderBy("id").take(1):
+            raise InputError(
+                f"{table.name} lists the vertex {campaign.graph.labels_of([key])[0]!r} in two "
+                "spellings, on rows that differ. Keep one row for each vertex."
+            )
+    return with_defaults(people.join(rows, "id", "left"), campaign.options)
+
+
+def _check_included(campaign: Campaign, people: DataFrame) -> None:
+    """Whoever is included must be able to be a seed, however each list spells them."""
+    rows = rows_by_key(people, campaign.included)
+
+    def first_of(barred: list[Row]) -> str:
+        [label] = campaign.graph.labels_of([barred[0]["id"]])
+        return repr(label) + (f" and {len(barred) - 1:,} more are" if barred[1:] else " is")
+
+    problems = [
+        f"{first_of(both)} in both --include and {flag(name)}. Keep each person on one list."
+        for name in ("exclude", "reached", "finished")
+        if (both := [row for row in rows if row[name]])
+    ]
+    if campaign.table and "cost" in people.columns and not campaign.table.problems:
+        if unpriced := [row for row in rows if row["cost"] is None]:
+            problems.append(
+                f"{first_of(unpriced)} in --include, with no cost in {campaign.table.name}. "
+                "Give everyone who is included a cost (0 is allowed)."
+            )
+        cost = total(row["cost"] for row in rows if row["cost"] is not None)
+        if campaign.budget is not None and cost > campaign.budget:
+            problems.append(
+                f"The people in --include cost {cost:,f}, above --budget {campaign.budget:,f}. "
+                "Take some off the list, or raise it."
+            )
+    if problems:
+        raise InputError(in_one_message(problems))
 
 
 def _with_roles(campaign: Campaign, people: DataFrame) -> DataFrame:

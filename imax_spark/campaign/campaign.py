@@ -50,12 +50,14 @@ class Campaign:
     roles_table: str = ""  # the name under which `scratch` stores `roles`
     budget: Decimal | None = None
     table: VertexTable | None = None
+    table_keys: DataFrame | None = None  # the vertex `id` of each `text` that `table` lists
     options: CampaignOptions = field(default_factory=CampaignOptions)
     notes: list[str] = field(default_factory=list)
     beyond_seeds: bool = False
     target: float | None = None
     group_target: float | None = None
     included: list[int] = field(default_factory=list)  # keys of the seeds that come first
+    named: set[int] = field(default_factory=set)  # keys that the user gave as seeds
     groups: list[Group] = field(default_factory=list)  # `roles.group` is a place in this list
 
     @classmethod

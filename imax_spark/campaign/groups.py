@@ -9,9 +9,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.errors import InputError
-from imax_spark.log import warn
 
 MOST_GROUPS = 200
+_MOST_SPELLINGS = 10 * MOST_GROUPS
 
 
 @dataclass(frozen=True)
@@ -22,17 +22,24 @@ class Group:
 
 
 def number_groups(people: DataFrame) -> tuple[DataFrame, list[str | None]]:
-    """Replace the text in `group` by its place among the names: sorted, and with None last."""
-    distinct = people.select("group").distinct().orderBy(F.asc_nulls_last("group"))
-    written = [row["group"] for row in distinct.take(MOST_GROUPS + 1)]
-    if len(written) > MOST_GROUPS and written[-1] is not None:
+    """Replace the text in `group` by its place among the names: sorted, and with None last.
+
+    Texts that differ only in letter case or spacing are one group, named by the commonest.
+    """
+    counted = people.groupBy("group").count().orderBy(F.desc("count"), "group")
+    written = [row["group"] for row in counted.take(_MOST_SPELLINGS + 1)]
+    commonest: dict[str, str] = {}
+    name_of = {
+        text: commonest.setdefault(_folded(text), normalize("NFC", text))
+        for text in written
+        if text is not None
+    }
+    names = sorted(commonest.values())
+    if len(names) > MOST_GROUPS or len(written) > _MOST_SPELLINGS:
         raise InputError(
-            f"--group names a column with {distinct.count():,} different values, such as "
-            f"{written[0]!r} and {written[1]!r}. Give one with at most {MOST_GROUPS}."
+            f"--group names a column with {counted.count():,} different values, such as "
+            f"{names[0]!r} and {names[-1]!r}. Give one with at most {MOST_GROUPS}."
         )
-    name_of = {text: normalize("NFC", text) for text in written if text is not None}
-    names = sorted(set(name_of.values()))
-    _warn_of_lookalikes(names)
     place = F.lit(len(names))
     if names:
         places = [F.lit(part) for text in name_of for part in (text, names.index(name_of[text]))]
@@ -40,15 +47,8 @@ def number_groups(people: DataFrame) -> tuple[DataFrame, list[str | None]]:
     return people.withColumn("group", place), [*names, *[None] * (None in written)]
 
 
-def _warn_of_lookalikes(names: list[str]) -> None:
-    first_like: dict[str, str] = {}
-    for name in names:
-        first = first_like.setdefault(normalize("NFKC", name).casefold().rstrip("."), name)
-        if first != name:
-            warn(
-                "twins",
-                f"--group takes {first!r} and {name!r} for two groups. If not, spell them alike.",
-            )
+def _folded(text: str) -> str:
+    return "".join(normalize("NFKC", text).casefold().split()).rstrip(".")
 
 
 def count_groups(roles: DataFrame, names: list[str | None], worth: Column) -> list[Group]:

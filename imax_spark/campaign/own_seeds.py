@@ -67,7 +67,9 @@ def running_cost(campaign: Campaign, keys: list[int]) -> list[Decimal | None]:
 
 def _read(campaign: Campaign, source: Any, label: str) -> list[int]:
     listed = read_seed_list(campaign.scratch, source, label, campaign.options)
-    return keys_in_order(campaign.graph, campaign.scratch, listed)
+    keys = keys_in_order(campaign.graph, campaign.scratch, listed)
+    campaign.named.update(keys)
+    return keys
 
 
 def _costs(campaign: Campaign, keys: list[int]) -> list[Decimal | None]:

@@ -13,10 +13,9 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.campaign.campaign_options import CampaignOptions
-from imax_spark.campaign.money import total
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError, flag
-from imax_spark.log import warn
+from imax_spark.log import stop, warn
 from imax_spark.read.people.id_lists import IdList, read_ids
 from imax_spark.read.people.problems import some_rows
 from imax_spark.read.people.vertex_tables import VertexTable, read_vertex_table
@@ -82,8 +81,6 @@ def read_side_inputs(scratch: Scratch, options: CampaignOptions) -> SideInputs:
     if options.vertices is not None:
         with inputs.noting_problem():
             inputs.table = _read_table(scratch, options)
-    if "include" in inputs.lists:
-        inputs.problems += _include_problems(inputs, options)
     return inputs
 
 
@@ -99,7 +96,8 @@ def report_empty(name: str, listed: IdList, source: Any) -> None:
     if name == "candidates":
         raise InputError(f"{listed.name} holds no ids, so nobody may be a seed. Export it again.")
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
-        warn(
+        say = warn if name == "include" else stop
+        say(
             "empty_list",
             f"{listed.name} holds no ids, so {_WHEN_EMPTY[name]}. Did its export fail?",
         )
@@ -117,7 +115,7 @@ def with_defaults(rows: DataFrame, options: CampaignOptions) -> DataFrame:
 
 def _read_list(scratch: Scratch, source: Any, option: str, options: CampaignOptions) -> IdList:
     staging = Staging(scratch.spark, scratch.temporary_path())
-    id_name = [*names_among(options.id), "id"][0]
+    id_name = [*names_among(options.id), ""][0]
     return read_ids(staging, source, option, id_name, options.encoding_of(option))
 
 
@@ -130,37 +128,16 @@ def _read_table(scratch: Scratch, options: CampaignOptions) -> VertexTable:
         max_bad_share=options.max_bad_share,
     )
     staging = Staging(scratch.spark, scratch.temporary_path())
-    return read_vertex_table(staging, options.vertices, columns, reading)
-
-
-def _include_problems(inputs: SideInputs, options: CampaignOptions) -> Iterator[str]:
-    included = inputs.lists["include"].rows.select("text").distinct()
-    for name in ("exclude", "reached", "finished"):
-        if name in inputs.lists:
-            both = included.join(inputs.lists[name].rows, "text", "left_semi").collect()
-            if both:
-                yield (
-                    f"{_first_of([row['text'] for row in both])} in both --include and "
-                    f"{flag(name)}. Keep each person on one of the lists."
-                )
-    if options.cost is None or inputs.table is None or inputs.table.problems:
-        return
-    priced = included.join(inputs.table.rows.withColumnRenamed("id", "text"), "text", "left")
-    costs = dict(map(tuple, with_defaults(priced, options).select("text", "cost").collect()))
-    if unpriced := [text for text, cost in costs.items() if cost is None]:
-        yield (
-            f"{_first_of(unpriced)} in --include, with no cost in {inputs.table.name}. "
-            "Give everyone who is included a cost (0 is allowed)."
-        )
-    elif options.budget is not None and (cost := total(costs.values())) > options.budget:
-        yield (
-            f"The people in --include cost {cost:,f}, above --budget {options.budget:,f}. "
-            "Take some off the list, or raise it."
-        )
-
-
-def _first_of(texts: list[str]) -> str:
-    return repr(min(texts)) + (f" and {len(texts) - 1:,} more are" if texts[1:] else " is")
+    table = read_vertex_table(staging, options.vertices, columns, reading, options.show or ())
+    for name in ("budget", "default_cost"):
+        currency = getattr(getattr(options, name), "currency", None)
+        if currency and table.currency and currency != table.currency:
+            stop(
+                "currencies",
+                f"{flag(name)} is in {currency}, but the costs in {table.name} are in "
+                f"{table.currency}. Give it in {table.currency}.",
+            )
+    return table
 
 
 def _blanks(table: VertexTable, options: CampaignOptions) -> Iterator[str]:

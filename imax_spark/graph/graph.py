@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from pyspark.sql import DataFrame
@@ -15,6 +16,7 @@ from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError
 from imax_spark.graph import ids
 from imax_spark.graph.report import LoadReport
+from imax_spark.graph.spelling import NOT_ASCII
 
 if TYPE_CHECKING:
     from graphframes import GraphFrame
@@ -108,6 +110,22 @@ class Graph:
         if self._numbering is None:
             return self.frame.vertices.select("id", F.col("id").cast("string").alias("text"))
         return self._numbering.select("id", ids.label_text(self._numbering).alias("text"))
+
+    @property
+    def has_ascii_ids(self) -> bool:
+        return not self._odd_ids["not_ascii"]
+
+    @property
+    def has_spaces_in_ids(self) -> bool:
+        return bool(self._odd_ids["spaced"])
+
+    @cached_property
+    def _odd_ids(self) -> dict[str, int]:
+        patterns = {"not_ascii": NOT_ASCII, "spaced": r"\S\s+\S"}
+        if self._numbering is None:
+            return dict.fromkeys(patterns, 0)
+        counts = (F.count_if(F.col("text").rlike(odd)).alias(n) for n, odd in patterns.items())
+        return self.spellings().agg(*counts).collect()[0].asDict()
 
     def labels_of(self, keys: list[int]) -> list[Any]:
         if self._numbering is None:

@@ -15,12 +15,15 @@ from imax_spark.campaign.money import EXACT, tidy
 from imax_spark.diffusion.moments import Moments
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.ids import among
+from imax_spark.log import stop
+from imax_spark.read.tabular.placeholders import looks_like_placeholder
 
 _ADDED_BY_THE_ESTIMATE = ("loss", "substitute", "substitute_gain")
 
 
 def seed_table(campaign: Campaign, keys: list[int], moments: Moments | None) -> pd.DataFrame:
     graph, size = campaign.graph, len(keys)
+    check_names(campaign, keys)
     degrees = [row["degree"] for row in rows_by_key(graph.frame.vertices, keys)]
     table: dict[str, Any] = {
         "rank": np.arange(1, size + 1),
@@ -37,6 +40,22 @@ def seed_table(campaign: Campaign, keys: list[int], moments: Moments | None) -> 
             name = f"vertex_{name}"
         table[name] = _objects(cells)
     return pd.DataFrame(table | last)
+
+
+def check_names(campaign: Campaign, keys: list[int]) -> None:
+    """Stop before naming a vertex whose id may stand for nobody, unless the user named it."""
+    graph = campaign.graph
+    for text in map(str, graph.labels_of([key for key in keys if key not in campaign.named])):
+        if looks_like_placeholder(text) or (text == "-1" and _has_one_negative_id(graph)):
+            stop(
+                "placeholder",
+                f"The result would name {text!r}, which may be a placeholder for everyone unknown. "
+                "If it is, leave its rows out with --where, or list it in --exclude.",
+            )
+
+
+def _has_one_negative_id(graph: Graph) -> bool:
+    return graph.spellings().where("text RLIKE '^-[0-9]' AND text != '-1'").isEmpty()
 
 
 def as_arrow(graph: Graph, table: pd.DataFrame) -> pa.Table:
@@ -79,12 +98,16 @@ def _users_columns(campaign: Campaign, keys: list[int]) -> list[tuple[str, list[
     """Return the name and the seeds' cells of each other column of --vertices."""
     if campaign.table is None or not campaign.table.extra_names:
         return []
-    spelled = campaign.graph.spellings().where(among("id", keys))
-    listed = campaign.table.rows.withColumnRenamed("id", "text")
-    rows = rows_by_key(spelled.join(listed, "text", "left"), keys)
+    assert campaign.table_keys is not None
+    listed = campaign.table_keys.where(among("id", keys))
+    details = campaign.table.extras.withColumnRenamed("id", "text").join(listed, "text")
+    # Of a vertex's rows the least is shown, not the first, so that partitions do not decide.
+    cells = {}
+    for row in sorted(details.collect(), key=lambda row: str(row["cells"]), reverse=True):
+        cells[row["id"]] = dict(enumerate(row["cells"]))
     return [
-        (name, [row[f"extra_{number}"] for row in rows])
-        for number, name in enumerate(campaign.table.extra_names)
+        (name, [cells.get(key, {}).get(place) for key in keys])
+        for place, name in campaign.table.extra_names.items()
     ]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -12,14 +13,15 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType, NullType, StringType
 
 from imax_spark.errors import InputError
-from imax_spark.log import warn
-from imax_spark.read.people.problems import BadRows, in_one_message, problems_of
+from imax_spark.log import stop, warn
+from imax_spark.read.people.problems import BadRows, in_one_message, problems_of, some_rows
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_table
 from imax_spark.read.staging import NeedsScratch, Staging
 from imax_spark.read.tabular import times
 from imax_spark.read.tabular.column_names import describe_column, find_column, names_among
-from imax_spark.read.tabular.id_types import common_id_type, id_as, id_rules
+from imax_spark.read.tabular.id_types import ROUNDED_ID, common_id_type, id_as, id_rules, same_text
+from imax_spark.read.tabular.placeholders import is_placeholder, may_be_placeholder
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status, first_that_holds
 from imax_spark.read.tabular.tally import example_column, tally_rows
@@ -31,8 +33,11 @@ _PARTS = ("user", "item", "time")
 _FIRST_ROWS = 100
 _BAD_TIME = (
     "time that cannot be read",
-    "Check --time, and write times like 2024-12-31 23:59:00+01:00, or as seconds since 1970",
+    "Check --time, and write times like 2024-12-31 23:59:00+01:00, with an offset and not the "
+    "name of a zone, or as seconds since 1970",
 )
+_USER_AND_TIME = re.compile(r"[^\s,:]+[ ,:][0-9.]+")
+_CUT_TO_15_DIGITS = "^[1-9][0-9]{14}0{3,}$"  # as a spreadsheet stores a long number
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class ActionLog:
     name: str
     row_count: int
     bad_rows: int  # skipped, and not in `row_count`
+    placeholder_rows: int  # likewise
     time_reading: str  # how the times were read
 
 
@@ -99,6 +105,12 @@ def _open(staging: Staging, options: LogOptions, use: Callable[[Table], Result])
 def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
     if not table.names:
         raise _empty(table)
+    cells = [cell for row in table.sample for cell in row[1:] if cell]
+    if cells and all(map(_USER_AND_TIME.fullmatch, cells)):
+        raise InputError(
+            f"{table.name} seems to hold one cascade a line, with entries such as {cells[0]!r}. "
+            "Write one action a line instead: its user, item and time."
+        )
     if table.names == [""] * 3 and not any(getattr(options, part) for part in _PARTS):
         warn(
             "log_columns",
@@ -124,20 +136,22 @@ def _checked_rows(table: Table, used: dict[str, int]) -> DataFrame:
         STATUS,
         *table.place_columns,
     )
-    ids, rules = [], []
+    ids, rules = {}, []
     for part in ("user", "item"):
         cell, kind = F.col(f"{part}_cell"), table.types[used[part]]
         common_id_type([kind], table.name)
-        ids.append(id_as(cell, kind, StringType()).alias(part))
+        ids[part] = id_as(cell, kind, StringType())
         rules += id_rules(cell, kind)
-    frame = times.with_readings(frame, table.types[used["time"]])
+    frame = times.with_readings(frame.withColumns(ids), table.types[used["time"]])
     frame = frame.withColumn("status", first_that_holds(rules, F.col(STATUS)))
     written = F.substring(F.coalesce(F.col("time_cell").cast("string"), F.lit("")), 1, 80)
     return frame.select(
-        *ids,
+        "user",
+        same_text(F.col("item")).alias("item"),
         *times.COLUMNS,
         F.when(times.is_unread() | times.needs_example(), written).alias("written"),
         times.is_unread().alias("no_time"),
+        (is_placeholder(F.col("user")) | is_placeholder(F.col("item"))).alias("placeholder"),
         "status",
         example_column(table.place, [F.col(f"{part}_cell") for part in used]),
     )
@@ -145,7 +159,15 @@ def _checked_rows(table: Table, used: dict[str, int]) -> DataFrame:
 
 def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     rows = _checked_rows(table, _find_columns(table, options))
-    tally = tally_rows(staging, replace(table, is_stable=False), rows, ["no_time"])
+    tally = tally_rows(staging, replace(table, is_stable=False), rows, ["no_time", "placeholder"])
+    if placeholders := tally.count(Status.GOOD, mark="placeholder"):
+        [first] = tally.rows.where("placeholder").select("user", "item").take(1)
+        warn(
+            "placeholder",
+            f"{table.name}: left out {some_rows(placeholders)} with a placeholder for the user or "
+            f"the item, such as {tuple(first)}.",
+        )
+        tally = tally.without("placeholder")
     rows = tally.rows.where(F.col("status") == int(Status.GOOD))
     bad = [
         BadRows(count, *FAULTS[status], tally.example(status), status not in NEVER_SKIPPED)
@@ -161,13 +183,37 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
         raise InputError(in_one_message(problems))
     if not good:
         raise _empty(table)
-    for warning in table.warnings:
-        warn("input", warning)
 
     rows = rows.where(~F.col("no_time"))
+    _check_items(rows, table.name)
     reading = times.choose_reading(rows, table.name, options.date_order, bool(options.window))
     rows = rows.select("user", "item", reading.micros.alias("time"))
-    return ActionLog(rows, table.name, good, unread, reading.description)
+    return ActionLog(rows, table.name, good, unread, placeholders, reading.description)
+
+
+def _check_items(rows: DataFrame, name: str) -> None:
+    """Items that have merged would be read as one large cascade."""
+    item = F.col("item")
+    [seen] = rows.agg(
+        F.min(F.when(item.rlike(ROUNDED_ID), item)).alias("rounded"),
+        F.when(F.bool_and(item.rlike(_CUT_TO_15_DIGITS)), F.min(item)).alias("cut"),
+        F.min(F.when(may_be_placeholder(item), item)).alias("placeholder"),
+        F.max(F.when(item.rlike("^-[0-9]"), F.struct(item != "-1", item)))["item"].alias(
+            "negative"
+        ),
+    ).collect()
+    if rounded := seen.rounded or seen.cut:
+        stop(
+            "rounded",
+            f"{name} has items such as {rounded}: a spreadsheet has rounded long numbers, so "
+            "different items may have merged. Export them again as text.",
+        )
+    if seen.placeholder or seen.negative == "-1":
+        stop(
+            "placeholder",
+            f"{name} has the item {seen.placeholder or seen.negative!r}, which may be a "
+            "placeholder for any unknown item. If it is, delete its rows.",
+        )
 
 
 def _empty(table: Table) -> InputError:

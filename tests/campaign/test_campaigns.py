@@ -141,27 +141,10 @@ def test_long_ids_are_not_joined_as_doubles(graph_of, caplog):
     assert "1 of 2 ids are not in the graph, such as 'n/a'" in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("listed", "meant"), [("ann", "Ann"), ("@bob", "bob"), ("003", "3"), ("2.0", "2")]
-)
-def test_an_opt_out_that_is_spelled_differently_stops_the_run(graph_of, listed, meant):
-    with pytest.raises(InputError, match=f"has '{listed}'.* but '{meant}' is"):
-        select_seeds(graph_of("Ann>1,2,3; bob>4"), 1, exclude=[listed, "4"])
-
-
-def test_a_zero_is_a_near_miss_too(graph_of):
-    with pytest.raises(InputError, match=r"has '0\.0'.* but '0' is"):
-        select_seeds(graph_of([(0, 1), (1, 2)]), 1, exclude=["0.0", "2"])
-
-
 def test_value_that_is_reached_anyway_does_not_shrink_the_sample(graph_of, people, on_the_driver):
     worth = people([(name, 10**4 if name == "w" else 1) for name in "rwgxhabcde"], "id,worth")
     asked = {"p": 1, "reached": ["r"], "vertices": worth, "value": "worth", "epsilon": 0.5}
     assert select_seeds(graph_of("r>w; g>x; h>a,b,c,d,e"), 1, "imm", **asked).seeds == ["h"]
-
-
-def test_listing_both_spellings_settles_it(graph_of):
-    assert select_seeds(graph_of("Ann>1,2,3; bob>4"), 1, exclude=["ann", "Ann"]).seeds == ["bob"]
 
 
 def test_faults_name_the_cause(graph_of, people):
@@ -183,9 +166,15 @@ def test_faults_name_the_cause(graph_of, people):
         estimate_spread(graph, ["h", "j"], candidates=["h", "j"], budget=8, **money)
 
 
-def test_an_opt_out_is_decoded_like_its_graph(spark, tmp_path, on_the_driver):
-    (tmp_path / "edges.csv").write_text("Иван,1\nИван,2\nИван,3\nb,4\nb,5\n", encoding="cp1251")
-    (tmp_path / "out.txt").write_text("Иван\n4\n", encoding="cp1251")
-    graph = read_graph(spark, tmp_path / "edges.csv", directed=True, encoding="cp1251")
-    found = select_seeds(graph, 1, p=1, exclude=tmp_path / "out.txt", engine="memory", trials=1)
-    assert (found.seeds, found.mean) == (["b"], 3)
+def test_no_file_is_read_in_another_files_encoding(spark, tmp_path, on_the_driver):
+    edges, listed, crm = (tmp_path / name for name in ("edges.csv", "out.txt", "crm.csv"))
+    edges.write_text("Michał,1\nMichał,2\nMichał,3\nŁucja,4\nŁucja,5\n", encoding="iso8859-2")
+    listed.write_text("Michał\n4\n", encoding="cp1250")
+    crm.write_text("id,city\nŁucja,Łódź\n", encoding="cp852")
+    graph = read_graph(spark, edges, directed=True, encoding="iso8859-2")
+    asked = {"p": 1, "exclude": listed, "engine": "memory"}
+    with pytest.raises(InputError, match="--encoding exclude="):
+        select_seeds(graph, 1, **asked)
+    encodings = {"exclude": "cp1250", "vertices": "cp852"}
+    found = select_seeds(graph, 1, vertices=crm, encoding=encodings, **asked)
+    assert found.table[["id", "city"]].values.tolist() == [["Łucja", "Łódź"]]

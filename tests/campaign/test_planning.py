@@ -13,7 +13,7 @@ from imax_spark.campaign.campaign_options import CampaignOptions
 from imax_spark.campaign.groups import Group, number_groups
 from imax_spark.campaign.own_seeds import read_old_seeds, read_own_seeds, running_cost
 from imax_spark.campaign.side_inputs import check_side_inputs
-from imax_spark.log import keeping_warnings
+from imax_spark.log import allowing, keeping_warnings
 from imax_spark.pipeline.seed_table import as_arrow, seed_table
 from imax_spark.safe_csv import SEEDS_HEADER
 
@@ -101,21 +101,24 @@ def test_side_inputs_are_checked_without_a_graph(graph_of, crm, tmp_path):
     wanted = [
         "nobody may be",
         "does not exist",
-        "'h' and 1 more are in both",
-        "cost 4.5",
         "--seeds",
     ]
-    assert [part in problem for part, problem in zip(wanted, problems, strict=True)] == [True] * 5
+    assert [part in problem for part, problem in zip(wanted, problems, strict=True)] == [True] * 3
     assert set(Path(scratch.files.local_path(scratch.folder)).rglob("*.parquet")) == before
 
 
 @pytest.mark.parametrize("text", ["", "user_id\n"])
-def test_an_empty_list_of_opt_outs_warns(graph_of, tmp_path, text):
+def test_an_empty_list_of_opt_outs_stops_the_run(graph_of, tmp_path, text):
     (tmp_path / "out.csv").write_text(text)
-    with keeping_warnings() as warnings:
-        inputs = {"exclude": tmp_path / "out.csv", "reached": []}
-        with campaign_of(graph_of(HUBS), **inputs) as campaign:
-            assert campaign.allowed_count == 10
+    graph, inputs = graph_of(HUBS), {"exclude": tmp_path / "out.csv", "reached": []}
+    with pytest.raises(InputError, match="--allow empty_list"), campaign_of(graph, **inputs):
+        pass
+    with (
+        keeping_warnings() as warnings,
+        allowing(["empty_list"]),
+        campaign_of(graph, **inputs) as campaign,
+    ):
+        assert campaign.allowed_count == 10
     assert len(warnings) == 1
     assert "out.csv holds no ids, so nobody is ruled out" in warnings[0]
 
@@ -156,9 +159,8 @@ def test_an_accent_may_be_stored_apart_from_its_letter(graph_of):
     options = {"exclude": ["Zoe\u0308"], "vertices": crm, "group": "city"}
     with keeping_warnings() as warnings, campaign_of(graph_of("Zoë>a,b"), **options) as campaign:
         assert campaign.arrays.allowed.tolist() == [False, True, True]
-        assert campaign.groups == [Group("LIÈGE", 1, 1), Group("Liège", 2, 2)]
-    assert len(warnings) == 1
-    assert "'LIÈGE' and 'Liège' for two groups" in warnings[0]
+        assert campaign.groups == [Group("LIÈGE", 3, 3)]
+    assert not warnings
 
 
 def test_there_may_be_200_groups_beside_those_in_none(spark):

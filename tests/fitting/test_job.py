@@ -84,6 +84,20 @@ def test_every_way_to_seeds_runs_on_the_same_chances(spark, inputs, tmp_path):
 
 
 @pytest.mark.slow
+def test_no_seeds_are_picked_on_edges_that_seem_reversed(graph_of):
+    graph = graph_of([(n, n + 1000) for n in range(200)])
+    log = pd.DataFrame(
+        [(n + 1000 * end, n, end if n < 20 else 1 - end) for n in range(200) for end in (0, 1)],
+        columns=["user", "item", "time"],
+    )
+    fitted = fit_probabilities(graph, log)
+    for source, actions in ((fitted, None), (graph, log)):
+        with pytest.raises(InputError, match="--allow reversed"):
+            select_seeds(source, 1, "max-degree", actions=actions)
+    assert select_seeds(fitted, 1, "max-degree", allow="reversed").seeds[0] < 20
+
+
+@pytest.mark.slow
 def test_blocks_and_partitions_do_not_change_the_fit(spark, monkeypatch):
     pairs = follower_graph(300, 1500)
     log = pd.DataFrame(simulate(pairs, 0.1, 200, 0.01), columns=["user", "item", "time"])
@@ -104,7 +118,8 @@ def test_blocks_and_partitions_do_not_change_the_fit(spark, monkeypatch):
     ("rows", "message"),
     [
         ("", "log.csv"),
-        ("A,x,1\n", "No user of the log"),
+        ("z,x,1\n", "No user of the log"),
+        ("A,x,1\nb,x,2\n", "--allow near_miss"),
         ("b,x,1\na,x,2\n", "--reverse"),
         ("a,x,01/02/2024\nb,x,02/02/2024\n", "--date-order"),
     ],

@@ -26,6 +26,8 @@ SPELLINGS = {
     "2024-03-04 13:30:00+01": NOON,
     "2024-03-04 13:30 UTC+1": NOON,
     "2024-03-04 12:30:00.25 UTC": NOON + 250_000,
+    "2024-03-04 13:30:00 CET": NOON,
+    "Mar 4, 2024 4:30 AM PST": NOON,
     "2024-03-04 12:30:00,25": NOON + 250_000,
     "2024-03-04T12:30:00.123456789Z": NOON + 123_456,
     "2024/3/4 12:30": NOON,
@@ -80,6 +82,9 @@ def reading(spark, table):
                 (["0", "2.5", "-1"], None, [0, 2_500_000, -1_000_000]),
                 (["48000000000", "300000000000"], None, [48 * 10**12, 300 * 10**12]),
                 (["20240304", "20240304123000"], None, [MIDNIGHT, NOON]),
+                (["2024030400", "2024030423"], None, [MIDNIGHT, utc(2024, 3, 4, 23)]),
+                (["1.7095554E9", "1709555400"], None, [NOON, NOON]),
+                (["1955-01-01", "1970-01-01"], None, [utc(1955, 1, 1), 0]),
                 (["04/03/2024", "14/03/2024"], None, [MIDNIGHT, utc(2024, 3, 14)]),
                 (["03/04/2024"], "month-first", [MIDNIGHT]),
             ]
@@ -102,6 +107,10 @@ def test_a_column_is_read_one_way(reading, cells, order, expected):
                 (["13/04/2024"], {"date_order": "month-first"}, "month-first, but .*13/04/2024"),
                 (["45355", "2024-03-04"], {}, "dates, and also numbers"),
                 (["45355.5"], {"window": True}, "spreadsheet"),
+                (["1.71042E+12", "1.71043E+12"], {}, "1.71042E.12.*--allow rounded"),
+                (["0", "1709555400"], {}, "missing.*--allow rounded"),
+                (["0001-01-01 00:00:00", "2024-03-04"], {}, "missing.*--allow rounded"),
+                (["2024-03-04 12:30+01:00", "2024-03-04 12:30"], {}, "--allow time_zones"),
                 (["1e30"], {}, "too large"),
             ]
         ),
@@ -144,7 +153,7 @@ def test_typed_times_and_ids_are_read_as_they_are(spark, read_log, tmp_path):
 @pytest.mark.slow
 def test_a_log_as_a_spreadsheet_saves_it(read_log):
     text = "Export\r\n\r\nWann;Wer;Was\r\n14.03.2024 12:30;Иван;007\r\n\r\n".encode("cp1251")
-    rows = read_log(text, user="wer", item="Was", time="Wann", encoding="cp1251")
+    rows = read_log(text, user="wer", item="Was", time="Wann", encoding={"actions": "cp1251"})
     assert rows == [("Иван", "007", utc(2024, 3, 14, 12, 30))]
     with keeping_warnings() as warnings:
         assert read_log(b"1 2 3\n") == [("1", "2", 3_000_000)]
@@ -162,6 +171,15 @@ def test_bad_rows_are_named_or_skipped(read_log):
     for empty in (b"user,item,time\n", b""):
         with pytest.raises(InputError, match=r"empty|no rows"):
             read_log(empty)
+
+
+@pytest.mark.slow
+def test_items_that_may_have_merged_stop_the_run(read_log):
+    for item, code in [("1.76812E+18", "rounded"), ("null", "placeholder"), ("-1", "placeholder")]:
+        with pytest.raises(InputError, match=f"--allow {code}"):
+            read_log(f"user,item,time\na,{item},1\nb,7,2\n".encode())
+    rows = read_log(b"user,item,time\na,-1,1\nb,-2.0,2\nc,(not set),3\n[deleted],7,4\n")
+    assert rows == [("a", "-1", 1_000_000), ("b", "-2", 2_000_000)]
 
 
 def test_a_wrong_column_shows_before_the_load(spark, tmp_path):

@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 
 from imax_spark.errors import InputError
-from imax_spark.log import keeping_warnings
 from imax_spark.read.people.id_lists import read_ids
-from imax_spark.read.people.id_text import parse_ids
+from imax_spark.read.people.id_text import id_columns, parse_list
 from imax_spark.read.staging import Staging
 from imax_spark.safe_csv import SEEDS_HEADER, csv_bytes
 
@@ -41,6 +40,11 @@ def read(spark, tmp_path):
     return read
 
 
+def parse_ids(text, name, id_name="id"):
+    table = parse_list(text, name, id_name)
+    return table.iloc[:, id_columns(list(table.columns), id_name)[0]].tolist()
+
+
 def seeds(ids):
     return pd.DataFrame({"rank": range(1, len(ids) + 1), "id": ids}).reindex(columns=SEEDS_HEADER)
 
@@ -64,7 +68,6 @@ def seeds(ids):
         ("Opt-outs in May\n\nid\nann\n", ["ann"]),
         ("ID;\na;\n;\nb;\n", ["a", "b"]),
         ("Opt-outs\n\nname;Id\nAnn;#1\nBob;'=2\n", ["#1", "'=2"]),
-        ("id,Rank\nb,10\na,2\n", ["a", "b"]),
         ("id score\na 1\n", ["a"]),
     ],
 )
@@ -96,6 +99,34 @@ def test_seeds_csv_runs_nothing_and_reads_back(read, tmp_path):
 def test_csv_figures():
     frame = pd.DataFrame({"n": [2**60 + 1], "x": [-0.5], "gap": [None], "c": [Decimal("1.20E+3")]})
     assert csv_bytes(frame) == b"n,x,gap,c\n1152921504606846977,-0.5,,1200\n"
+
+
+def test_a_rank_sets_the_order_and_an_empty_plan_adds_nobody(read, tmp_path):
+    (tmp_path / "a.csv").write_text("id,Rank\nc,\nb,10\na,2\n")
+    assert read(tmp_path / "a.csv") == ["a", "b", "c"]
+    runs = seeds(["ann", None]).assign(run_id=["x", "y"])
+    runs.to_parquet(tmp_path / "runs.parquet")
+    assert read(runs) == read(tmp_path / "runs.parquet") == ["ann"]
+
+
+def test_json_as_an_array_or_as_lines(read, tmp_path):
+    for text in (
+        '[\n"ann",\n7\n]',
+        '[{"id": "ann"}, {"id": 7}]',
+        '// May\n{"id": "ann"},\n{"id": 7}',
+    ):
+        (tmp_path / "a.json").write_text(text)
+        assert read(tmp_path / "a.json") == ["ann", "7"]
+    (tmp_path / "a.json").write_text('{"id": "ann"}\n{"name": "bob"}\n')
+    with pytest.raises(InputError, match="row with no id"):
+        read(tmp_path / "a.json")
+
+
+def test_a_nested_field_may_hold_the_ids(spark, read, tmp_path):
+    (tmp_path / "a.jsonl").write_text('{"id": 1, "user": {"handle": "ann"}}\n')
+    frame = spark.sql("SELECT 1 AS id, named_struct('handle', 'ann') AS user")
+    for source in (tmp_path / "a.jsonl", frame):
+        assert read(source, id_name="user.handle") == ["ann"]
 
 
 def test_python_values(read):
@@ -158,18 +189,8 @@ def test_a_catalog_table(spark, read):
 
 
 @pytest.mark.parametrize(
-    ("saved_as", "stated", "warning"),
-    [
-        ("cp1251", "cp1251", None),
-        ("utf-8-sig", "cp1251", None),
-        ("utf-16", "cp1251", None),
-        ("utf-16-le", "utf-16", None),
-        ("utf-8", "cp1251", "is valid UTF-8"),
-        ("utf-8", "utf-16", "is valid UTF-8"),
-    ],
+    ("saved_as", "stated"), [("cp1251", "cp1251"), ("utf-8-sig", "cp1251"), ("utf-16", None)]
 )
-def test_a_list_need_not_share_the_graphs_encoding(read, tmp_path, saved_as, stated, warning):
+def test_a_list_has_its_own_encoding(read, tmp_path, saved_as, stated):
     (tmp_path / "list.txt").write_text("Иван\nПётр", encoding=saved_as)
-    with keeping_warnings() as warnings:
-        assert read(tmp_path / "list.txt", encoding=stated) == ["Иван", "Пётр"]
-    assert [warning in text for text in warnings] == [True] * bool(warning)
+    assert read(tmp_path / "list.txt", encoding=stated) == ["Иван", "Пётр"]

@@ -39,7 +39,8 @@ def read(table_of):
         table = table_of(*arguments, **keywords)
         assert not table.problems
         rows = table.rows.where("is_read").drop("is_read").collect()
-        return sorted(map(tuple, rows)), table.extra_names
+        cells = {id_: [row[n] for n in table.extra_names] for id_, row in table.extras.collect()}
+        return sorted((*row, *cells[row.id]) for row in rows), list(table.extra_names.values())
 
     return read
 
@@ -108,10 +109,21 @@ def test_evidence_past_the_sample_settles_a_mark(read):
     assert {fee for _, fee in found} == {1200, Decimal("2400.5")}
 
 
-@pytest.mark.parametrize("saved_as", ["cp1251", "utf-8"])
-def test_the_encoding_is_stated_or_utf8(read, saved_as):
+def test_a_table_has_its_own_encoding(read):
     text, options = "id,город\nИван, Москва\n", ReadOptions(encoding="cp1251")
-    assert read(text, saved_as, options, group="город")[0] == [("Иван", "Москва", "Москва")]
+    assert read(text, "cp1251", options, group="город")[0] == [("Иван", "Москва", "Москва")]
+
+
+@pytest.mark.slow
+def test_figures_with_several_readings_stop_the_run(read):
+    for text, code in [
+        ("id,fee,Currency\na,9000,JPY\nb,90,GBP\n", "currencies"),
+        ("id,fee\na,1.200\nb,950\n", "thousands"),
+    ]:
+        with pytest.raises(InputError, match=f"--allow {code}"):
+            read(text, cost="fee")
+    assert read("id,fee,currency\na,9,€\nb,8,eur\nc,,GBP\n", cost="fee")[0][0] == ("a", 9, "€")
+    assert read("id,fee_usd,currency\na,9,JPY\nb,8,GBP\n", cost="fee_usd")[0][1] == ("b", 8, "GBP")
 
 
 def test_missing_columns_list_those_found(read):

@@ -85,7 +85,8 @@ class Findings:
         if self._order == "reversed":
             doubts["reversed"] = (
                 f"Time order shows little influence along the edges, and suggests that they are "
-                f"reversed: {counts}. If they run from follower to followed, add or drop --reverse."
+                f"reversed: {counts}. If they run from follower to followed, add or drop "
+                "--reverse, or name the columns with --src and --dst."
             )
         elif self._order == "even":
             doubts["even_order"] = (

@@ -9,19 +9,19 @@ from typing import Any
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from imax_spark.campaign.matching import examples, match
 from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError
 from imax_spark.graph.build import with_pairs
 from imax_spark.graph.graph import Graph
-from imax_spark.log import warn
+from imax_spark.log import stop, warn
 from imax_spark.options import Options
 from imax_spark.read.actions import OPTION, ActionLog, LogOptions, read_actions
 from imax_spark.read.staging import Staging
 from imax_spark.redaction import without_secrets
 
 _LONGEST_WINDOW = 2**61  # microseconds: longer than any log, yet safe to add to a time
-_EXAMPLES = 3
 
 
 @contextmanager
@@ -48,8 +48,9 @@ def fitted_pairs(
             warn(code, doubt)
         source = {
             "source": without_secrets(log.name),
-            "rows_read": log.row_count + log.bad_rows,
+            "rows_read": log.row_count + log.bad_rows + log.placeholder_rows,
             "bad_rows": log.bad_rows,
+            "placeholder_rows": log.placeholder_rows,
             "times": log.time_reading,
         }
         yield pairs, {**source, **strangers, **findings.as_json()}
@@ -59,6 +60,12 @@ def fit_graph(graph: Graph, scratch: Scratch, options: Options, meter: Meter) ->
     """Return `graph` with the fitted chances, stored in `scratch`. See `as_graph`."""
     with fitted_pairs(graph, options, meter) as (pairs, facts), meter.step("fit"):
         return as_graph(graph, scratch, pairs, facts)
+
+
+def check_fit(graph: Graph) -> None:
+    """Stop before seeds are picked on a fit whose edges seem to run the wrong way."""
+    if doubt := graph.facts.get("fit", {}).get("doubts", {}).get("reversed"):
+        stop("reversed", doubt)
 
 
 def as_graph(graph: Graph, scratch: Scratch, pairs: DataFrame, facts: dict[str, Any]) -> Graph:
@@ -74,32 +81,22 @@ def _in_keys(
     graph: Graph, scratch: Scratch, log: ActionLog, seed: int
 ) -> tuple[DataFrame, dict[str, int]]:
     """Return the actions of the graph's users, as `fit_chances` takes them, and count the rest."""
-    spellings = graph.spellings()
-    known = log.rows.join(spellings.hint("shuffle_hash"), F.col("user") == F.col("text"), "left")
-    matched = scratch.cut(
-        known.select(
-            F.col("id").alias("user"),
-            F.xxhash64("item", F.lit(str(seed))).alias("item"),
-            "time",
-            F.when(F.col("id").isNull(), F.col("user")).alias("text"),
-        )
-    )
-    strangers = matched.where("user IS NULL").groupBy("text").count()
-    [(users, rows)] = strangers.agg(F.count("*"), F.sum("count")).collect()
-    if rows == log.row_count:
+    item = F.xxhash64("item", F.lit(str(seed))).alias("item")
+    actions = log.rows.select(F.col("user").alias("text"), item, "time")
+    matches = match(graph, scratch, actions, f"{OPTION} {log.name}")
+    strangers, users = matches.rows.where("id IS NULL").select("text").distinct(), 0
+    if matches.strangers == matches.total:
         raise InputError(
-            f"No user of the log {log.name} is in the graph. It has {_examples(strangers)}, and "
-            f"the graph has {_examples(spellings)}. Check --user, and spell them as the edges do."
+            f"No user of the log {log.name} is in the graph. It has {examples(strangers)}, and the "
+            f"graph has {examples(graph.spellings())}. Check --user, and spell them as the "
+            "edges do."
         )
-    if users:
+    if matches.strangers:
+        users = strangers.count()
         warn(
             "strangers",
-            f"{OPTION}: {rows:,} of {log.row_count:,} rows were left out, since their users "
-            f"({users:,}, such as {_examples(strangers)}) are not in the graph.",
+            f"{OPTION}: {matches.strangers:,} of {log.row_count:,} rows were left out, since their "
+            f"users ({users:,}, such as {examples(strangers)}) are not in the graph.",
         )
-    counts = {"users_outside_graph": users, "rows_outside_graph": rows or 0}
-    return matched.where("user IS NOT NULL").drop("text"), counts
-
-
-def _examples(frame: DataFrame) -> str:
-    return ", ".join(repr(row[0]) for row in frame.select("text").orderBy("text").take(_EXAMPLES))
+    known = matches.rows.where("id IS NOT NULL").select(F.col("id").alias("user"), "item", "time")
+    return known, {"users_outside_graph": users, "rows_outside_graph": matches.strangers}

@@ -1,8 +1,6 @@
-"""Amounts of money as a CRM exports them: $41.00, 1.200 €, CHF 1'200.–, or a bare number.
+"""Amounts as a CRM exports them: $41.00, 1.200 €, CHF 1'200.–, 45.3K, 6.2% or a bare number.
 
-A column has few shapes, such as $11.11, however many rows it has. So the executors count the
-shapes, the driver judges one cell of each, and the executors read every cell by its shape's
-verdict. No Python runs for each row, and a column of plain numbers is read as any other is.
+Options are read with this too, so nothing here imports Spark.
 """
 
 from __future__ import annotations
@@ -11,19 +9,18 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 from price_parser import Price
-from pyspark.sql import Column, DataFrame
-from pyspark.sql import functions as F
 
-from imax_spark.read.tabular.figures import AMBIGUOUS, decimal_marks, looks_numeric, number_text
+from imax_spark.read.tabular.numerals import AMBIGUOUS, decimal_marks, looks_numeric
 
-_MOST_SHAPES = 5_000  # a column with more is no column of amounts; the rarer ones are bad cells
-_LONGEST_AMOUNT = 80
 # The digits of an amount, in Python and in Java. The point of "Rs.100" is not theirs.
-_DIGITS = r"[-+]?(?:(?<![^\W0-9])[.,])?[0-9](?:[0-9.,'’ \u00a0\u202f]*[0-9])?"
+DIGITS = r"[-+]?(?:(?<![^\W0-9])[.,])?[0-9](?:[0-9.,'’ \u00a0\u202f]*[0-9])?"
+_EXPONENTS = {"%": -2, "k": 3, "tsd": 3, "m": 6, "mm": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9}
 _AMOUNT = re.compile(
-    rf"(?P<before>\D*?)(?P<digits>{_DIGITS})(?:(?P<no_cents>[.,])[-–—]+)?(?P<after>\D*)"
+    rf"(?P<before>\D*?)(?P<digits>{DIGITS})(?:(?P<no_cents>[.,])[-–—]+)?"
+    rf"(?:\s?(?P<scale>(?i:{'|'.join(_EXPONENTS)}))\.?(?![\w/]))?(?P<after>\D*)"
 )
 _LAKHS = re.compile(r"[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}(\.[0-9]+)?")  # 1,20,000
 _OTHER_MARK = {".": ",", ",": "."}
@@ -48,45 +45,51 @@ class _Amount:
     digits: str
     currency: str | None
     decimal_mark: str | None  # if the cell itself proves it
+    exponent: int  # 3 for 45.3K
 
     @property
     def doubtful_mark(self) -> str | None:
         """The mark of 1.200, which may stand for thousands or for decimals."""
-        return (
-            self.digits[-4] if not self.decimal_mark and re.match(AMBIGUOUS, self.digits) else None
-        )
+        is_doubtful = not self.decimal_mark and re.match(AMBIGUOUS, self.digits)
+        return self.digits[-4] if is_doubtful else None
 
 
 @dataclass
 class AmountColumn:
     """How to read the cells that `number_text` cannot read alone."""
 
-    marks: dict[str, str] = field(default_factory=dict)  # the decimal mark of each shape
-    ambiguous: list[str] = field(default_factory=list)  # shapes
+    readings: dict[str, tuple[str, int]] = field(default_factory=dict)  # decimal mark and exponent
+    ambiguous: dict[str, str] = field(default_factory=dict)  # shapes, each with a cell
     currencies: Counter[str] = field(default_factory=Counter)  # rows for each
     examples: dict[str, str] = field(default_factory=dict)  # a cell in each currency
 
-    def number(self, cell: Column, marks_nearby: set[str]) -> Column:
-        """Return `cell` as a number that Spark can cast, or null if it is none or ambiguous."""
-        number = number_text(cell, marks_nearby)
-        digits = F.regexp_extract(cell, f"(?U){_DIGITS}", 0)
-        for mark in set(self.marks.values()):
-            shapes = [shape for shape in self.marks if self.marks[shape] == mark]
-            bare = F.translate(F.regexp_replace(digits, f"[^-0-9{mark}]", ""), ",", ".")
-            number = F.when(_shape_of(cell).isin(shapes), bare).otherwise(number)
-        return number
-
-    def looks_ambiguous(self, cell: Column) -> Column:
-        """For a cell whose `number` is null."""
-        return _shape_of(cell).isin(self.ambiguous) if self.ambiguous else F.lit(False)
+    @property
+    def has_percentages(self) -> bool:
+        return any(exponent < 0 for _, exponent in self.readings.values())
 
 
-def survey_shapes(rows: DataFrame, cell: Column) -> list[Shape]:
-    """Return the shapes of the cells that hold more than digits, the commonest first."""
-    marked = rows.where(cell.rlike("[^0-9]") & (F.length(cell) <= _LONGEST_AMOUNT))
-    counted = marked.groupBy(_shape_of(cell).alias("shape")).agg(F.min(cell), F.count("*"))
-    found = counted.toDF("shape", "example", "rows").orderBy(F.desc("rows"), "shape")
-    return [Shape(*row) for row in found.take(_MOST_SHAPES)]
+class Money(Decimal):
+    """An option's amount, with the currency that it was written in."""
+
+    currency: str | None = None
+
+
+def read_money(text: str) -> Money | None:
+    """Read one amount by itself. Return None if it is none, or is ambiguous as 10.000 is."""
+    column = judge_shapes([Shape(text, text)])
+    amount = _parse(text)
+    if amount is None or column.ambiguous or column.has_percentages:
+        return None
+    mark, exponent = column.readings.get(text, (amount.decimal_mark or ".", 0))
+    bare = re.sub(f"[^-0-9{mark}]", "", amount.digits).replace(",", ".")
+    money = Money(f"{Decimal(f'{bare}E{exponent}'):f}")
+    money.currency = amount.currency
+    return money
+
+
+def currency_code(sign: str) -> str:
+    sign = sign.strip().upper().rstrip(".")
+    return _CODES.get(sign, sign)
 
 
 def judge_shapes(shapes: Iterable[Shape]) -> AmountColumn:
@@ -99,11 +102,11 @@ def judge_shapes(shapes: Iterable[Shape]) -> AmountColumn:
             column.currencies[amount.currency] += shape.rows
             column.examples.setdefault(amount.currency, shape.example)
         if amount.doubtful_mark and amount in settled:
-            column.marks[shape.pattern] = settled[amount]
+            column.readings[shape.pattern] = settled[amount], amount.exponent
         elif amount.doubtful_mark:
-            column.ambiguous.append(shape.pattern)
+            column.ambiguous[shape.pattern] = shape.example
         elif not looks_numeric(shape.example.strip(" ")):
-            column.marks[shape.pattern] = amount.decimal_mark or "."
+            column.readings[shape.pattern] = amount.decimal_mark or ".", amount.exponent
     return column
 
 
@@ -116,6 +119,7 @@ def _settle_doubts(amounts: list[_Amount]) -> dict[_Amount, str]:
         _OTHER_MARK[mark]
         for amount, mark in doubtful.items()
         if amount.currency
+        and not amount.exponent
         and amount.currency not in _THREE_DECIMALS
         and not (mark == "." and amount.currency in _ALWAYS_WITH_A_POINT)
     }
@@ -136,10 +140,11 @@ def _settle_doubts(amounts: list[_Amount]) -> dict[_Amount, str]:
 
 
 def _parse(cell: str) -> _Amount | None:
-    """Split a cell that is one number and at most one currency; "$5k" and "5-8 €" are not."""
+    """Split a cell that is one number and at most one currency; "5-8 €" is not."""
     parts = _AMOUNT.fullmatch(cell)
     if parts is None:
         return None
+    exponent = _EXPONENTS.get((parts["scale"] or "").lower(), 0)
     digits, signs = parts["digits"], _currency_signs(f"{parts['before']} {parts['after']}")
     written = digits + (f"{parts['no_cents']}00" if parts["no_cents"] else "")
     is_in_lakhs = bool(_LAKHS.fullmatch(written))
@@ -147,11 +152,13 @@ def _parse(cell: str) -> _Amount | None:
         return None
     if any(sign.isalpha() for sign in signs):  # "CAD $5" is in Canadian dollars
         signs = [sign for sign in signs if sign != "$"]
-    codes = {_CODES.get(sign, sign) for sign in signs}
-    if len(codes) > 1:
+    codes = set(map(currency_code, signs))
+    if len(codes) > 1 or (codes and exponent < 0):
         return None
     marks = {"."} if is_in_lakhs else decimal_marks([written])
-    return _Amount(digits, min(codes, default=None), min(marks, default=None))
+    if exponent < 0 and re.match(AMBIGUOUS, digits):  # 1.125% has no thousands
+        marks = {digits[-4]}
+    return _Amount(digits, min(codes, default=None), min(marks, default=None), exponent)
 
 
 def _currency_signs(text: str) -> list[str] | None:
@@ -163,8 +170,3 @@ def _currency_signs(text: str) -> list[str] | None:
             return None
         signs.append(word.upper().rstrip("."))
     return signs
-
-
-def _shape_of(cell: Column) -> Column:
-    """Make every digit a 1, except a leading 0: 0.125 is not ambiguous, and 1.125 is."""
-    return F.regexp_replace(cell, "[2-9]|(?<=[0-9].?)0", "1")

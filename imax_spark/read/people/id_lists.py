@@ -2,38 +2,43 @@
 
 from __future__ import annotations
 
+import json
 import numbers
 import os
+import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
+from imax_spark.cluster.faults import analysed
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError
 from imax_spark.read.formats.detect import COLUMNAR_FORMATS, GRAPH_FORMATS, detect_format
-from imax_spark.read.formats.json_files import sample_records
 from imax_spark.read.formats.streams import read_whole
 from imax_spark.read.formats.text.encoding import decode_text
 from imax_spark.read.formats.typed_tables import read_catalog_table, read_columnar
 from imax_spark.read.formats.workbooks import read_sheet
 from imax_spark.read.locations import locate
-from imax_spark.read.people.id_text import either_name, id_columns, in_rank_order, parse_ids
+from imax_spark.read.people.id_text import either_name, id_columns, is_own_output, parse_list
 from imax_spark.read.people.side_files import is_path, is_table_name
 from imax_spark.read.read_options import TABLE_PREFIX
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
-from imax_spark.read.tabular.column_names import list_columns, matching
+from imax_spark.read.tabular.column_names import is_id_name, list_columns, matching
 from imax_spark.read.tabular.id_types import common_id_type, id_as, id_rules
 from imax_spark.read.tabular.row_status import FAULTS, Status, first_that_holds
 
 _EXACT_FLOATS_BELOW = 2**53
+_JSON_ARRAY = re.compile(r'\s*\[\s*(["0-9][^[]*)?\]\s*')
 _FILE_ORDER = ["_metadata.file_path", "_metadata.file_block_start"]  # Spark goes by size
 
 
@@ -44,14 +49,16 @@ class IdList:
     rows: DataFrame
     size: int
     name: str  # for messages
+    other_ids: dict[str, DataFrame]  # the `text` of each other column that may be the one meant
 
 
 def read_ids(
-    staging: Staging, source: Any, option: str, id_name: str = "id", encoding: str | None = None
+    staging: Staging, source: Any, option: str, id_name: str = "", encoding: str | None = None
 ) -> IdList:
     """Read a path, `table:NAME`, a frame or an iterable of ids. A `rank` column sets the order.
 
-    `option` names the list in messages. The result scans files of `staging`.
+    `option` names the list in messages, and `id_name` is --id if that was given. The result scans
+    files of `staging`.
     """
     name = option
     if is_table_name(source):
@@ -61,7 +68,7 @@ def read_ids(
         with input_faults(name):
             return _typed_ids(staging, source, name, id_name, [])
     if not is_path(source):
-        return _as_list(staging, _python_ids(source, option, id_name), option)
+        return _as_list(staging, [_python_table(source, option)], option, id_name)
     path = _seeds_of_result(staging.files, os.fspath(source), option)
     location = locate(staging.files, path, option)
     name = f"{option} {location.name}"
@@ -72,12 +79,12 @@ def read_ids(
             return _typed_ids(staging, frame, name, id_name, _FILE_ORDER)
         if format in GRAPH_FORMATS:
             raise InputError(f"{name} is a {format} graph. Give one id a line, or a table of ids.")
-        ids = []
+        tables = []
         for entry in location.files:
             content = read_whole(staging.files, entry, "Save the ids as Parquet.")
             label = name if len(location.files) == 1 else f"{name} ({entry.name})"
-            ids += _file_ids(content, format, label, id_name, encoding, option)
-        return _as_list(staging, ids, name)
+            tables.append(_file_table(content, format, label, id_name or "id", encoding, option))
+        return _as_list(staging, tables, name, id_name)
 
 
 def _seeds_of_result(files: Files, path: str, option: str) -> str:
@@ -97,9 +104,9 @@ def _seeds_of_result(files: Files, path: str, option: str) -> str:
     return f"{roots[0].uri}/{seeds[0]}"
 
 
-def _file_ids(
+def _file_table(
     content: bytes, format: str, name: str, id_name: str, encoding: str | None, option: str
-) -> list[str]:
+) -> pd.DataFrame:
     if format == "xlsx":
         sheet = read_sheet(content, name, "")
         if sheet.others:
@@ -107,39 +114,52 @@ def _file_ids(
                 f"{name} has several sheets ({', '.join([sheet.title, *sheet.others])}). "
                 "Keep only the one with the ids, or save it as CSV."
             )
-        return parse_ids(sheet.csv, name, id_name, ",")
+        return parse_list(sheet.csv, name, id_name, ",")
     text = decode_text(content, name, encoding, option, keep_line_ends=format != "jsonl")
-    return _json_ids(text, name, id_name) if format == "jsonl" else parse_ids(text, name, id_name)
+    if format == "jsonl" or _JSON_ARRAY.fullmatch(text):
+        return _json_table(text, name, id_name)
+    return parse_list(text, name, id_name)
 
 
-def _json_ids(text: str, name: str, id_name: str) -> list[str]:
-    lines = sum(bool(line.strip()) for line in text.split("\n"))
-    records = sample_records(text, name, limit=None) if lines else []
-    lowered = [{key.lower(): value for key, value in record.items()} for record in records]
-    key = id_name.lower() if any(id_name.lower() in record for record in lowered) else "id"
-    ids = [record[key] for record in lowered if record.get(key) and isinstance(record[key], str)]
-    if len(ids) < lines:
-        raise InputError(f'{name} has {lines - len(ids):,} line(s) with no "{key}". Correct them.')
-    return in_rank_order(ids, [str(record.get("rank")) for record in lowered])
+def _json_table(text: str, name: str, id_name: str) -> pd.DataFrame:
+    """Read an array of ids or of objects, or an object on each line. Numbers stay text."""
+    lines = [line.strip() for line in text.split("\n")]
+    lines = [line for line in lines if line and not line.startswith(("//", "#", "```"))]
+    if lines and not lines[0].startswith("["):
+        lines = ["[", ",".join(line.rstrip(",") for line in lines), "]"]
+    try:
+        entries = json.loads("".join(lines) or "[]", parse_int=str, parse_float=str)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{name} is not JSON near {error.doc[max(0, error.pos - 40) : error.pos + 1]!r}. "
+            "Write an array, or one object on each line."
+        ) from None
+    records = [entry if isinstance(entry, dict) else {"id": entry} for entry in entries]
+    table = pd.json_normalize(records) if records else pd.DataFrame({"id": []})  # nested: a.b
+    spellings = table.columns[id_columns(list(table.columns), id_name)]
+    if len(spellings) > 1:  # "ID" on some lines, and "Id" on others
+        table = table.drop(columns=spellings).assign(id=table[spellings].bfill(axis=1).iloc[:, 0])
+    return table
 
 
-def _python_ids(source: Any, option: str, id_name: str) -> list[str]:
+def _python_table(source: Any, option: str) -> pd.DataFrame:
     if isinstance(source, pd.DataFrame):
-        names = list(map(str, source.columns))
-        ids = _python_ids(source.iloc[:, _id_column(names, option, id_name)], option, id_name)
-        ranks = [source.iloc[:, index] for index in matching(names, "rank")]
-        return in_rank_order(ids, list(map(str, ranks[0])) if ranks else [])
+        return source
     if not isinstance(source, Iterable) or isinstance(source, bytes | Mapping):
         raise InputError(
             f"{option} is of type {type(source).__name__}. Give a path, a DataFrame or a list."
         )
     ids = [_id_text(value, option) for value in source]
-    return sorted(ids) if isinstance(source, set | frozenset) else ids  # a set's order varies
+    if isinstance(source, set | frozenset):  # whose order varies
+        ids.sort()
+    return pd.DataFrame({"id": ids}, dtype=object)
 
 
 def _id_text(value: Any, option: str) -> str:
     if isinstance(value, Row) and (len(value) == 1 or "id" in value.asDict()):
         value = value[0] if len(value) == 1 else value["id"]
+    if pd.isna(value) is True:
+        raise InputError(f"{option} has a row with no id. Fill it in, or delete the row.")
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, numbers.Integral):
@@ -147,22 +167,43 @@ def _id_text(value: Any, option: str) -> str:
     if isinstance(value, Decimal) and value.is_finite():
         return format(value, "f")
     if isinstance(value, numbers.Real):
-        if abs(float(value)) < _EXACT_FLOATS_BELOW and float(value).is_integer():
-            return str(int(float(value)))
-    elif not (
-        isinstance(value, bytes | tuple | list | dict) or pd.isna(value) is True or value == ""
-    ):
-        return str(value)
+        if abs(float(value)) < _EXACT_FLOATS_BELOW:
+            return str(float(value)).removesuffix(".0")
+    elif not (isinstance(value, bytes | list | dict) or value == ""):
+        return str(value)  # a tuple too, as a NetworkX node is read
     raise InputError(f"{option} holds {value!r}, which is no exact id. Give text or integers.")
 
 
-def _as_list(staging: Staging, ids: list[str], name: str) -> IdList:
-    positions = pa.array(range(len(ids)), pa.int64())
-    rows = staging.from_columns({"text": pa.array(ids, pa.string()), "position": positions})
-    return IdList(rows, len(ids), name)
+def _as_list(staging: Staging, tables: list[pd.DataFrame], name: str, id_name: str) -> IdList:
+    ids: list[str] = []
+    others: dict[str, list[str]] = {}
+    for table in tables:
+        names = list(map(str, table.columns))
+        index = _id_column(names, name, id_name)
+        if is_own_output(names):  # an empty plan has a row with no id
+            table = table[table.iloc[:, index].notna()]
+        for rank in matching(names, "rank")[:1] if names[1:] else []:
+            ranks = pd.to_numeric(table.iloc[:, rank], errors="coerce").astype(float)
+            table = table.iloc[ranks.to_numpy().argsort(kind="stable")]
+        ids += [_id_text(value, name) for value in table.iloc[:, index]]
+        for other in _other_id_columns(names, index, id_name):
+            others.setdefault(names[other], []).extend(map(str, table.iloc[:, other].dropna()))
+
+    def rows_of(texts: list[str]) -> DataFrame:
+        positions = pa.array(range(len(texts)), pa.int64())
+        return staging.from_columns({"text": pa.array(texts, pa.string()), "position": positions})
+
+    return IdList(rows_of(ids), len(ids), name, {n: rows_of(cells) for n, cells in others.items()})
+
+
+def _other_id_columns(names: list[str], chosen: int, id_name: str) -> list[int]:
+    if is_own_output(names) or (id_name and matching(names, id_name)):
+        return []
+    return [index for index, name in enumerate(names) if index != chosen and is_id_name(name)]
 
 
 def _id_column(names: list[str], name: str, id_name: str) -> int:
+    id_name = id_name or "id"
     found = [0] if len(names) == 1 else id_columns(names, id_name)
     if len(found) != 1:
         raise InputError(
@@ -174,6 +215,9 @@ def _id_column(names: list[str], name: str, id_name: str) -> int:
 def _typed_ids(
     staging: Staging, frame: DataFrame, name: str, id_name: str, file_order: list[str]
 ) -> IdList:
+    if "." in id_name and not matching(frame.columns, id_name):
+        with suppress(AnalysisException):  # no such nested field; the columns are listed below
+            frame = analysed(frame.withColumn(id_name, F.col(id_name)))
     names = frame.columns
     index = _id_column(names, name, id_name)
     kind = frame.schema[index].dataType
@@ -181,6 +225,12 @@ def _typed_ids(
     order = [f"order{n}" for n in range(len(file_order))]
     numbered = frame.select("*", *file_order).toDF(*(f"c{n}" for n in range(len(names))), *order)
     cell = F.col(f"c{index}")
+    if is_own_output(names):  # an empty plan has a row with no id
+        numbered = numbered.where(cell.isNotNull())
+    others = {
+        names[n]: numbered.select(F.col(f"c{n}").cast("string").alias("text")).dropna()
+        for n in _other_id_columns(names, index, id_name)
+    }
     ranks = [F.expr(f"try_cast(CAST(c{n} AS STRING) AS DOUBLE)") for n in matching(names, "rank")]
     rows = numbered.select(
         id_as(cell, kind, StringType()).alias("text"),
@@ -198,4 +248,4 @@ def _typed_ids(
         raise InputError(
             f"Row {bad['position'] + 1:,} of {name} is bad ({reason}: {bad['cell']!r}). {fix}."
         )
-    return IdList(fixed.select("text", "position"), fixed.count(), name)
+    return IdList(fixed.select("text", "position"), fixed.count(), name, others)

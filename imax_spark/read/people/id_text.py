@@ -1,4 +1,4 @@
-"""The ids in the text of a list or small table."""
+"""The text of a list or small table, as columns."""
 
 from __future__ import annotations
 
@@ -6,32 +6,41 @@ import io
 import re
 from collections.abc import Sequence
 
+import pandas as pd
+
 from imax_spark.errors import InputError
 from imax_spark.read.formats.text.dialect import DELIMITERS, ONE_COLUMN, PADDING, Dialect
 from imax_spark.read.formats.text.header import MAX_TITLE_ROWS
 from imax_spark.read.read_options import WHITESPACE
 from imax_spark.read.tabular.column_names import list_columns, matching
-from imax_spark.safe_csv import is_seeds_header, unguard
+from imax_spark.safe_csv import SEEDS_HEADER, is_seeds_header, unguard
 
 # Only what can be no id: "#tag" is one.
 _NOT_AN_ID = re.compile(r"# |```\w*$")
 
 
-def parse_ids(text: str, name: str, id_name: str = "id", delimiter: str | None = None) -> list[str]:
-    """Return the ids of `text`, which has its own line ends, in order."""
+def parse_list(
+    text: str, name: str, id_name: str = "id", delimiter: str | None = None
+) -> pd.DataFrame:
+    """Return the rows of `text`, which has its own line ends. A plain list has one column."""
     lines = list(io.StringIO(text, newline=""))
     if lines and (hint := re.fullmatch(r"sep=(.)\s*", lines[0], re.I)):
         delimiter, lines[0] = hint[1], "\n"
     for char in [delimiter] if delimiter else [*DELIMITERS, WHITESPACE]:
         if (header := _header_line(lines, Dialect(char), id_name)) is not None:
-            return _table_ids(lines, header, Dialect(char), name, id_name)
-    return _listed_ids(lines, delimiter, name, id_name)
+            return _table(lines, header, Dialect(char), name, id_name)
+    return pd.DataFrame({"id": _listed_ids(lines, delimiter, name, id_name)}, dtype=object)
 
 
 def id_columns(names: Sequence[str], id_name: str) -> list[int]:
     """Return the columns called `id_name`, which is the value of --id, or else called id."""
-    own = [] if is_seeds_header(names) else matching(names, id_name)
+    own = [] if is_own_output(names) else matching(names, id_name)
     return own or matching(names, "id")
+
+
+def is_own_output(names: Sequence[str]) -> bool:
+    """Tell whether these are the columns of seeds.csv or of --output-table."""
+    return set(SEEDS_HEADER) <= set(names)
 
 
 def either_name(id_name: str) -> str:
@@ -68,39 +77,31 @@ def _header_line(lines: Sequence[str], dialect: Dialect, id_name: str) -> int | 
     return None
 
 
-def _table_ids(
+def _table(
     lines: Sequence[str], header: int, dialect: Dialect, name: str, id_name: str
-) -> list[str]:
+) -> pd.DataFrame:
     names = dialect.cells(lines[header].rstrip("\r\n"))
     column, *others = id_columns(names, id_name)
     if others:
         raise InputError(f"{name} has several columns called {names[column]}. Keep one of them.")
-    rank_columns = matching(names, "rank")
-    ids, ranks = [], []
+    rows = []
     for number, line in enumerate(dialect.join_quoted_lines(lines[header + 1 :]), header + 2):
         cells = dialect.cells(line)
         if not any(cells) or cells == names or (len(cells) < len(names) and not _is_filled(line)):
             continue
-        fault = None
+        fault, cells = None, cells + [""] * (len(names) - len(cells))
         if dialect.leaves_quote_open(line):
             fault = "an unclosed quote. Close it"
         elif any(cells[len(names) :]):
             fault = "more fields than the header. Put quotes round text that holds the separator"
-        elif column >= len(cells) or not cells[column]:
+        elif not cells[column] and not is_own_output(names):
             fault = "no id. Fill it in, or delete the row"
         if fault:
             raise InputError(f"Line {number} of {name} ({line[:80]!r}) has {fault}.")
-        ids.append(unguard(cells[column]) if is_seeds_header(names) else cells[column])
-        ranks += [cells[index] if index < len(cells) else "" for index in rank_columns[:1]]
-    return in_rank_order(ids, ranks)
-
-
-def in_rank_order(ids: list[str], ranks: Sequence[str]) -> list[str]:
-    """Sort by the ranks that are numbers; the other ids follow in their own order."""
-    if not ranks:
-        return ids
-    keys = [float(r) if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", r) else float("inf") for r in ranks]
-    return [ids[index] for index in sorted(range(len(ids)), key=keys.__getitem__)]
+        if is_seeds_header(names):
+            cells[column] = unguard(cells[column])
+        rows.append([cell or None for cell in cells[: len(names)]])
+    return pd.DataFrame(rows, columns=names, dtype=object)
 
 
 def _title_length(lines: Sequence[str], id_name: str) -> int:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,15 +13,24 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from imax_spark.errors import InputError
-from imax_spark.log import warn
-from imax_spark.read.people.amounts import AmountColumn, judge_shapes, survey_shapes
+from imax_spark.log import stop
+from imax_spark.read.people.amount_cells import looks_ambiguous, read_amounts, survey_shapes
+from imax_spark.read.people.amounts import AmountColumn, currency_code, judge_shapes
 from imax_spark.read.people.problems import BadRows, in_one_message, problems_of, some_rows
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_table
 from imax_spark.read.staging import Staging
-from imax_spark.read.tabular.column_names import check_column, find_column, names_among, simplify
+from imax_spark.read.tabular.column_names import (
+    check_column,
+    find_column,
+    list_columns,
+    matching,
+    names_among,
+)
 from imax_spark.read.tabular.figures import EXACT_DECIMAL, figure
 from imax_spark.read.tabular.id_types import common_id_type, id_as, id_rules
+from imax_spark.read.tabular.numerals import looks_numeric
+from imax_spark.read.tabular.placeholders import is_placeholder
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status, first_that_holds
 from imax_spark.read.tabular.tally import example_column, tally_rows
@@ -28,6 +38,14 @@ from imax_spark.read.tabular.tally import example_column, tally_rows
 OPTION = "--vertices"
 _FIGURES = {"value": ("double", Status.BAD_VALUE), "cost": (EXACT_DECIMAL, Status.BAD_COST)}
 _BLANK = r"(?iU)^\s*(NA|#?N/A|NULL|\\N)?\s*$"  # as R, Excel and databases export a gap
+_CURRENCY_COLUMN = re.compile(
+    r"(?i)currenc|währung|waehrung|moneda|moeda|valuta|^(ccy|curr?|devise)$"
+)
+_CONVERTED = re.compile(
+    r"(?i)(?<![a-z])(usd|eur|gbp|chf|jpy|cad|aud|inr)(?![a-z])|[$€£]"
+)  # fee_usd
+_MOST_CURRENCIES = 200
+_MANY_COLUMNS = 100
 
 
 @dataclass(frozen=True)
@@ -36,21 +54,28 @@ class VertexTable:
 
     `rows` has `id` (string) and `is_read`, which is false where the id has only bad rows. Then
     come `value` (double), `cost` (decimal(38,18)) and `group` (string) if they were asked for,
-    null where the cell is blank, and the other columns as `extra_0`, `extra_1`, ...
+    null where the cell is blank. `extras` has `id` and `cells` for each sound row of the source.
     """
 
     rows: DataFrame
-    extra_names: list[str]
+    extras: DataFrame
+    extra_names: dict[int, str]  # the columns to show beside the seeds, by their place in `cells`
+    currency: str | None  # of the costs, if they show one
     name: str  # for messages
     problems: list[str]  # if there are any, the table must not be used
 
 
 def read_vertex_table(
-    staging: Staging, source: Any, columns: Mapping[str, str | int], options: ReadOptions
+    staging: Staging,
+    source: Any,
+    columns: Mapping[str, str | int],
+    options: ReadOptions,
+    shown: Sequence[str] = (),
 ) -> VertexTable:
     """Read a path, `table:NAME` or frame. The result scans files of `staging`.
 
-    `columns` says which are the "id" and, if wanted, the "value", "cost" and "group".
+    `columns` says which are the "id" and, if wanted, the "value", "cost" and "group". The table
+    must also have the columns that are to be `shown`.
     """
     for part, column in columns.items():
         check_column(column, f"--{part}")
@@ -60,20 +85,27 @@ def read_vertex_table(
         staging,
         source,
         OPTION,
-        lambda table: _read(staging, table, _find_columns(table, columns), options),
+        lambda table: _read(staging, table, _find_columns(table, columns, shown), options),
         encoding=options.encoding,
-        wanted=names_among(*columns.values()),
+        wanted=names_among(*columns.values(), *shown),
         sheet_titles="nodes?|vertices",
     )
 
 
-def _find_columns(table: Table, columns: Mapping[str, str | int]) -> dict[str, int]:
+def _find_columns(
+    table: Table, columns: Mapping[str, str | int], shown: Sequence[str]
+) -> dict[str, int]:
     used, missing = {}, []
     for part, column in columns.items():
         try:
             used[part] = find_column(table.names, column, f"--{part}", table.name)
         except InputError as error:
             missing.append(str(error))
+    missing += [
+        f"{table.name} has no column {name!r} for --show. {list_columns(table.names)}"
+        for name in shown
+        if not matching(table.names, name)
+    ]
     if missing:
         raise InputError(in_one_message(missing))
     return used
@@ -82,26 +114,25 @@ def _find_columns(table: Table, columns: Mapping[str, str | int]) -> dict[str, i
 def _read(
     staging: Staging, table: Table, used: dict[str, int], options: ReadOptions
 ) -> VertexTable:
-    extras = [
-        index
-        for index, name in enumerate(table.names)
-        if index not in [used.get(part) for part in ("id", *_FIGURES)]
-        and (name or table.sampled(index))
-    ]
-    tally = tally_rows(staging, replace(table, is_stable=False), _cells(table, used, extras), [])
+    extras, extra_names = _extras(table, used)
+    cells = _cells(table, used, extras)
+    tally = tally_rows(staging, replace(table, is_stable=False), cells, [])
     bad = [
         BadRows(count, *FAULTS[status], tally.example(status), status not in NEVER_SKIPPED)
         for status, count in tally.faults().items()
     ]
     rows = tally.rows.where(F.col("status") == int(Status.GOOD)).drop("status", "example")
+    rows = rows.where(~is_placeholder(F.col("id")))  # nobody, and so no vertex
 
     figures = [part for part in used if part in _FIGURES]
-    problems, faults = [], []
+    problems, faults, currency = [], [], None
     for part in figures:
         rows, amounts = _with_figure(rows, table, used, part)
         problems += _mixed_currencies(table.name, part, amounts)
         faults += [(part, Status.AMBIGUOUS_NUMBER), (part, _FIGURES[part][1])]
-    kept = [*(part for part in used if part != "id"), *(f"extra_{n}" for n in range(len(extras)))]
+        if part == "cost":
+            currency = min(amounts.currencies, default=None)
+    kept = [part for part in used if part != "id"]
     merged = staging.snapshot(_one_row_each(rows, kept, faults))
     bad_figures, unread = _count_bad_rows(merged, kept, faults)
 
@@ -109,14 +140,31 @@ def _read(
     total = tally.count(Status.GOOD) + sum(tally.faults().values())
     problems += problems_of(table.name, bad + bad_figures, unread, total, options)
     read = merged.select("id", F.col("row").isNotNull().alias("is_read"), "row.*").drop("always")
-    names = [table.names[index] or f"column {index + 1}" for index in extras]
-    _warn_of_currency_column(read, names, table.name)
-    for warning in table.warnings:
-        warn("input", warning)
-    return VertexTable(read, names, table.name, problems)
+    if "currency" in rows.columns and not problems:
+        stated = _stated_currency(rows, table, used)
+        currency = currency or stated
+    for part in figures:
+        rows = rows.where(F.col(f"{part}_status") == int(Status.GOOD))
+    return VertexTable(
+        read, rows.select("id", "cells"), extra_names, currency, table.name, problems
+    )
 
 
-def _cells(table: Table, used: dict[str, int], extras: list[int]) -> DataFrame:
+def _extras(table: Table, used: dict[str, int]) -> tuple[Column, dict[int, str]]:
+    """Return the other columns as one, since Spark plans thousands of columns very slowly."""
+    hidden = [used.get(part) for part in ("id", *_FIGURES)]
+    names = {
+        index: name or f"column {index + 1}"
+        for index, name in enumerate(table.names)
+        if index not in hidden and (name or table.sampled(index))
+    }
+    if len(names) > _MANY_COLUMNS and table.all_cells is not None:
+        return F.transform(table.all_cells, lambda cell: F.when(cell != "", cell)), names
+    cells = [_extra(table, index).alias(f"c{index}") for index in names]
+    return F.struct(*cells or [F.lit(0)]), dict(enumerate(names.values()))
+
+
+def _cells(table: Table, used: dict[str, int], extras: Column) -> DataFrame:
     """Return the cells that are needed, with what is wrong with each row's form or id."""
     id_cell, id_kind = table.cell(used["id"]), table.types[used["id"]]
     common_id_type([id_kind], table.name)
@@ -124,7 +172,9 @@ def _cells(table: Table, used: dict[str, int], extras: list[int]) -> DataFrame:
     if "group" in used:
         group = F.regexp_replace(table.cell(used["group"]).cast("string"), r"(?U)^\s+|\s+$", "")
         cells["group"] = F.when(group != "", group)
-    cells |= {f"extra_{n}": _extra(table, index) for n, index in enumerate(extras)}
+    if (index := _currency_column(table, used)) is not None:
+        cells["currency"] = table.cell(index).cast("string")
+    cells["cells"] = extras
     status = first_that_holds(id_rules(id_cell, id_kind), F.col(STATUS))
     return table.frame.withColumn("status", status).select(
         id_as(id_cell, id_kind, StringType()).alias("id"),
@@ -136,7 +186,7 @@ def _cells(table: Table, used: dict[str, int], extras: list[int]) -> DataFrame:
 
 def _extra(table: Table, index: int) -> Column:
     cell, kind = table.cell(index), table.types[index].simpleString()
-    if "map<" in kind or "void" in kind or "variant" in kind:  # these cannot be sorted or stored
+    if "map<" in kind or "void" in kind or "variant" in kind:  # these cannot be stored
         return cell.cast("string")
     return F.when(cell != "", cell) if table.sample else cell
 
@@ -148,7 +198,12 @@ def _with_figure(
     index, cell, (sql_type, fault) = used[part], F.col(f"{part}_cell"), _FIGURES[part]
     if isinstance(table.types[index], StringType):
         amounts = judge_shapes(survey_shapes(rows, cell))
-        text = amounts.number(cell, table.decimal_marks(index, [used["id"]]))
+        marks = table.decimal_marks(index, [used["id"]])
+        if not marks and table.format not in ("xlsx", "json", "jsonl"):  # whose numbers are typed
+            _stop_on_thousands(amounts, table.name, part)
+        text = read_amounts(amounts, cell, marks)
+        if part == "cost":  # a commission is no amount of money
+            text = F.when(~cell.contains("%"), text)
     else:
         amounts, text = AmountColumn(), figure(cell, table.types[index], set(), f"--{part}")
     rows = rows.withColumn(part, text.cast("string"))
@@ -157,10 +212,22 @@ def _with_figure(
     is_valid = F.coalesce((number >= 0) & (number.cast("double") < float("inf")), F.lit(False))
     rules = [
         (is_valid | cell.isNull() | cell.cast("string").rlike(_BLANK), Status.GOOD),
-        (number.isNull() & amounts.looks_ambiguous(cell), Status.AMBIGUOUS_NUMBER),
+        (number.isNull() & looks_ambiguous(amounts, cell), Status.AMBIGUOUS_NUMBER),
         (F.lit(True), fault),
     ]
     return rows.withColumn(f"{part}_status", first_that_holds(rules)), amounts
+
+
+def _stop_on_thousands(amounts: AmountColumn, name: str, part: str) -> None:
+    for cell in amounts.ambiguous.values():
+        if "." in cell and looks_numeric(cell):
+            stop(
+                "thousands",
+                f"{name} has the {part} {cell}, and nothing shows whether the point marks "
+                "thousands. It would be read as a decimal point. "
+                f"Write {cell.replace('.', '')} or {cell}0.",
+            )
+            return
 
 
 def _one_row_each(rows: DataFrame, kept: list[str], faults: list[tuple[str, Status]]) -> DataFrame:
@@ -174,21 +241,16 @@ def _one_row_each(rows: DataFrame, kept: list[str], faults: list[tuple[str, Stat
             F.min(written).alias(f"cell_{number}"),
         ]
         is_sound &= ~has_fault
-    for part in _must_agree(kept):
+    for part in kept:
         sound = F.when(is_sound, F.struct(part))
         differs |= ~F.min(sound).eqNullSafe(F.max(sound))
-    # The least row, not the first, so that partitions do not decide which name is shown.
-    least = F.min(F.when(is_sound, F.struct(F.lit(0).alias("always"), *kept)))
+    agreed = F.min(F.when(is_sound, F.struct(F.lit(0).alias("always"), *kept)))
     return rows.groupBy("id").agg(
-        F.when(~differs, least).alias("row"),
+        F.when(~differs, agreed).alias("row"),
         F.count_if(~is_sound).alias("unsound"),
         F.when(differs, F.count_if(is_sound)).otherwise(0).alias("clashing"),
         *tallies,
     )
-
-
-def _must_agree(kept: list[str]) -> list[str]:
-    return [part for part in (*_FIGURES, "group") if part in kept]
 
 
 def _count_bad_rows(
@@ -210,7 +272,7 @@ def _count_bad_rows(
             id_, cell = found[f"example_{number}"]
             bad.append(BadRows(count, *FAULTS[status], f"vertex {id_}, {part} {cell!r}"))
     if count := found["clashing"]:
-        reason = f"same id as another row, with a different {' or '.join(_must_agree(kept))}"
+        reason = f"same id as another row, with a different {' or '.join(kept)}"
         fix = "Keep one row for each vertex"
         bad.append(BadRows(count, reason, fix, f"vertex {found['clashing_id']}"))
     return bad, found["unread"] or 0
@@ -226,16 +288,23 @@ def _mixed_currencies(name: str, part: str, amounts: AmountColumn) -> list[str]:
     return [f"{name} mixes currencies in its {part} ({kinds}). Convert them to one."]
 
 
-def _warn_of_currency_column(rows: DataFrame, extra_names: list[str], name: str) -> None:
-    """A column of currencies is no proof of mixed amounts, which may have been converted."""
-    for number, column in enumerate(extra_names):
-        if "cost" in rows.columns and "currency" in simplify(column):
-            cell = F.upper(F.col(f"extra_{number}").cast("string"))
-            priced = rows.where(F.col("cost").isNotNull())
-            first, last = priced.agg(F.min(cell), F.max(cell)).collect()[0]
-            if first != last:
-                warn(
-                    "currencies",
-                    f"The column {column!r} of {name} holds both {first} and {last}, yet costs "
-                    "are added as they stand. Convert them to one currency, if they are not.",
-                )
+def _currency_column(table: Table, used: dict[str, int]) -> int | None:
+    """Return the column of currencies, unless the figures' own names say what they are in."""
+    if all(_CONVERTED.search(table.names[used[part]]) for part in _FIGURES if part in used):
+        return None
+    named = (index for index, name in enumerate(table.names) if _CURRENCY_COLUMN.search(name))
+    return next((index for index in named if index not in (used.get(n) for n in _FIGURES)), None)
+
+
+def _stated_currency(rows: DataFrame, table: Table, used: dict[str, int]) -> str | None:
+    figures = [part for part in _FIGURES if part in used]
+    stated = rows.where((F.greatest(F.lit(0), *figures) > 0) & ~F.col("currency").rlike(_BLANK))
+    signs = stated.select("currency").distinct().orderBy("currency").take(_MOST_CURRENCIES)
+    codes = sorted({currency_code(sign) for (sign,) in signs})
+    if codes[1:]:
+        stop(
+            "currencies",
+            f"{table.name} has a column with several currencies ({', '.join(codes[:5])}), yet each "
+            f"{' and '.join(figures)} would be added as it stands. Convert them to one.",
+        )
+    return codes[0] if len(codes) == 1 and len(codes[0]) == 3 else None

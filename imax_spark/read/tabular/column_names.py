@@ -32,6 +32,10 @@ _COLUMN_WORD = re.compile(
     f"(?:{_THING}|friend|contact|customer|author|actor|item|page|gene|protein|neighbou?r|follows"
     f"|{'|'.join(words for pair in _END_WORDS for words in pair)}){{1,3}}[12ab]?"
 )
+_ID_NAME = re.compile(
+    r"(.*[\W_])?(?i:id|uid|uuid|key|handle|login|e-?mail|phone)|.*[a-z]I[dD]"
+    r"|(?i:(user|customer|client|contact|member|account|subscriber|screen)[\W_]?(id|name|no|number))"
+)
 
 
 def simplify(name: str) -> str:
@@ -42,6 +46,11 @@ def simplify(name: str) -> str:
 def is_column_word(name: str) -> bool:
     """Tell whether `name` is what people call a column of vertices."""
     return bool(_COLUMN_WORD.fullmatch(simplify(name)))
+
+
+def is_id_name(name: str) -> bool:
+    """Tell whether `name` is what people call a column that identifies a person."""
+    return is_column_word(name) or bool(_ID_NAME.fullmatch(name.strip()))
 
 
 def is_position(column: str | int) -> bool:

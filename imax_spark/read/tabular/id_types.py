@@ -14,6 +14,8 @@ from imax_spark.read.tabular.row_status import Status
 PLAIN_INTEGER = r"\A(0|-?[1-9][0-9]*)\z"
 # As a spreadsheet shows a long number, or as Java does.
 ROUNDED_ID = r"^-?[0-9](([.,][0-9]+)?[eE]\+|\.[0-9]+E)[0-9]{2}$"
+SPACE = r"[\s\p{Z}]"
+INVISIBLE = r"[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]"
 
 _INTEGERS: list[T.DataType] = [T.ByteType(), T.ShortType(), T.IntegerType(), T.LongType()]
 _EXACT_BELOW = {"float": 2.0**24, "double": 2.0**53}
@@ -61,6 +63,12 @@ def id_as(cell: Column, kind: T.DataType, target: T.DataType) -> Column:
         needless_zeros = r"\.0*$|(\.\d*[1-9])0+$|^(0)E-\d+$"
         return F.regexp_replace(cell.cast("string"), needless_zeros, "$1$2").cast(target)
     return cell if kind == target else cell.cast(target)
+
+
+def same_text(text: Column) -> Column:
+    """Return an id without its padding, and without the `.0` that pandas gives a whole number."""
+    bare = F.regexp_replace(F.regexp_replace(text, INVISIBLE, ""), f"^{SPACE}+|{SPACE}+$", "")
+    return F.regexp_replace(bare, r"^([-+]?[0-9]+)\.0+$", "$1")
 
 
 def id_rules(cell: Column, kind: T.DataType) -> list[tuple[Column, Status]]:
