@@ -22,6 +22,7 @@ from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Comparison
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.scoring import score_together
+from imax_spark.pipeline.seed_table import check_names
 from imax_spark.pipeline.selecting import pick, seed_count, select
 from imax_spark.safe_csv import csv_bytes
 from imax_spark.selection.registry import ALGORITHMS
@@ -61,6 +62,7 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
     estimates = []
     for model in models:
         entries = [_attempt(run, model, name, engine) for name in lineup.algorithms]
+        check_names(run.campaign, list({key for entry in entries for key in entry.keys}))
         done = [entry for entry in entries + own if entry.keys]
         if done:
             log.info("Scoring %d lists under %s", len(done), run.describe(model))

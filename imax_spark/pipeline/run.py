@@ -16,8 +16,8 @@ from imax_spark.diffusion.model import Model, choose_model
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.report import check_unused_chances
 from imax_spark.graph.store import explaining_damage
-from imax_spark.options import FIT, Options
-from imax_spark.pipeline.inputs.fitted import fit_graph
+from imax_spark.options import COMPARE, FIT, SELECT, Options
+from imax_spark.pipeline.inputs.fitted import check_fit, fit_graph
 
 
 @dataclass
@@ -54,6 +54,8 @@ class Run:
             loaded = graph
             if options.actions is not None and job != FIT:
                 graph = fit_graph(loaded, stack.enter_context(scratch.scope()), options, meter)
+            if job in (SELECT, COMPARE):
+                check_fit(graph)
             with meter.step("load"):
                 models = [
                     choose_model(graph, options.model, p, options.max_steps)

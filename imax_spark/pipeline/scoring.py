@@ -25,7 +25,7 @@ from imax_spark.pipeline.inputs.lineup import algorithms_of
 from imax_spark.pipeline.placement import samples_on_shards
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
-from imax_spark.pipeline.seed_table import seed_table
+from imax_spark.pipeline.seed_table import check_names, seed_table
 from imax_spark.pipeline.selecting import problem_of, refusing_too_many_samples, seed_count, select
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.problem import Certificate, Problem
@@ -172,6 +172,7 @@ def _with_dropouts(
             "There is no room to work out each seed's loss and substitute (see --memory-limit).",
         )
         return table
+    check_names(run.campaign, [each.substitute for each in found if each.substitute is not None])
     return outcomes.with_dropouts(table, found, run.graph)
 
 
