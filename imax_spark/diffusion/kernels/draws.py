@@ -13,6 +13,10 @@ import numpy as np
 from imax_spark.compiled import inlined
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
+# Swapping neighbouring runs of 1, 2, 4, ... 32 bits reverses a word.
+_REVERSAL = tuple(
+    (np.uint64(width), np.uint64((2**64 - 1) // (2**width + 1))) for width in (1, 2, 4, 8, 16, 32)
+)
 LONG_GAP = 1023  # stands for this many failures, and no success yet
 _LAYERS = 256
 _TAIL = 7.69711747013105  # where the ziggurat's base ends (Marsaglia and Tsang 2000)
@@ -54,6 +58,22 @@ def shifted(key: np.uint64, places: int) -> np.uint64:
 @inlined
 def uniform(bits: np.uint64) -> float:
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def stratified(stream: np.uint64, index: int) -> float:
+    """Return a uniform draw. The first 2^m of a stream fall one into each of 2^m equal intervals.
+
+    This is the van der Corput sequence under Owen's scrambling, by a hash in which each bit
+    depends only on lower ones (Burley 2020). The variance falls; Chernoff bounds still hold.
+    """
+    bits = np.uint64(index)
+    for place in range(-8, -2, 2):
+        bits += draw(stream, place)
+        bits ^= bits * (draw(stream, place + 1) << np.uint64(1))
+    for width, mask in _REVERSAL:
+        bits = (bits >> width) & mask | (bits & mask) << width
+    return uniform(bits)
 
 
 @inlined

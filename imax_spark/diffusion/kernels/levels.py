@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imax_spark.compiled import compiled, inlined
-from imax_spark.diffusion.kernels.draws import draw, shifted, uniform
+from imax_spark.diffusion.kernels.draws import draw, shifted, stratified, uniform
 from imax_spark.diffusion.kernels.live import Slots, live_heads, some_live_heads
 
 OPEN, MET_SENTINEL, MET_REACHED, PUT_OFF = range(4)  # what has become of a walk
@@ -35,7 +35,7 @@ def root_points(stream: np.uint64, numbers: np.ndarray) -> np.ndarray:
     """Return the draws by which `reverse.sample_sets` chooses these sets' roots."""
     points = np.empty(len(numbers))
     for place, number in enumerate(numbers):
-        points[place] = uniform(draw(draw(stream, number), -2))
+        points[place] = stratified(stream, number)
     return points
 
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from imax_spark.compiled import compiled, inlined
-from imax_spark.diffusion.kernels.draws import draw, uniform
+from imax_spark.diffusion.kernels.draws import draw, stratified, uniform
 from imax_spark.diffusion.kernels.live import Slots, live_heads, some_live_heads
 
 # Marks above any set's number, so that one comparison tells a new vertex from all the others.
@@ -86,8 +86,8 @@ def _fill(
     filled, kept, stopped, work, drawn = progress
     while drawn < count and work < work_limit and filled + len(marks) < len(members):
         key = draw(stream, first + drawn)
+        root = _root(roots, stratified(stream, first + drawn))
         drawn += 1
-        root = _root(roots, uniform(draw(key, -2)))
         buffer[0], size = root, 1
         head = tail = level_end = filled
         depth, met = -1, 0
