@@ -40,14 +40,14 @@ class Picks:
             scores[~costs.within(self.money)] = -np.inf
 
 
-def tie_floor(best: float) -> float:
-    """Return the lowest score that ties with `best`."""
-    return best - _TIE * max(1.0, abs(best))
+def tie_floor(best: float, relative: bool = False) -> float:
+    """Return the lowest score that ties with `best`. Use `relative` where all may be tiny."""
+    return best - _TIE * (abs(best) if relative else max(1.0, abs(best)))
 
 
-def leader(scores: np.ndarray) -> int | None:
+def leader(scores: np.ndarray, relative: bool = False) -> int | None:
     """Return the first position that ties with the best score; minus infinity never wins."""
     first_best = int(scores.argmax())
     if scores[first_best] == -np.inf:
         return None
-    return int((scores[: first_best + 1] >= tie_floor(scores[first_best])).argmax())
+    return int((scores[: first_best + 1] >= tie_floor(scores[first_best], relative)).argmax())

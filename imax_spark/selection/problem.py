@@ -67,9 +67,9 @@ class Problem:
             self.memory_limit, "shards" if self.on_shards else "broadcast",
         )  # fmt: skip
 
-    @property
+    @cached_property
     def sampler(self) -> Sampler:
-        return self.simulator.sampler
+        return self.simulator.sampler.for_candidates()
 
     @property
     def depth(self) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,8 +16,9 @@ from imax_spark.cluster.tasks.workers import Shared, Workers, split
 from imax_spark.diffusion.kernels.live import new_buffer
 from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets
 from imax_spark.diffusion.model import Model
-from imax_spark.diffusion.people import people_of, root_scales
+from imax_spark.diffusion.people import people_of
 from imax_spark.diffusion.samples import sampler
+from imax_spark.diffusion.samples.reachability import Reachability
 from imax_spark.diffusion.samples.sampler import Order, Sampler
 from imax_spark.diffusion.samples.sets import Sets
 from imax_spark.diffusion.slots import as_slots, backward_slots, step_limit
@@ -24,6 +26,7 @@ from imax_spark.graph.compact import backward_copy
 from imax_spark.graph.graph import Graph
 
 _MOST_SETS_AT_ONCE = 1 << 26
+_SETS_TO_SEE_WASTE = 1_000
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,14 @@ class MappedSampler(Sampler):
         super().__init__(graph, campaign, random_seed, room)
         self._workers, self._steps = Workers(graph.scratch), step_limit(graph, model)
         self._slots = backward_slots(graph, model)
+        self._graph, self._model = graph, model
+        self._weigh_roots(_roles_of(campaign), self._slots.arrays["any_live"])
+
+    def _weigh_roots(self, roles: Arrays, any_live: np.ndarray) -> None:
+        graph, campaign = self._graph, self.campaign
         people = self._people = people_of(
-            graph.report.directed, self._steps != 0, root_scales(campaign), backward_copy(graph),
-            _roles_of(campaign), self._slots.arrays["any_live"],
+            graph.report.directed, self._steps != 0, self.root_scales, backward_copy(graph),
+            roles, any_live,
         )  # fmt: skip
         cumulative, size = people.pop("cumulative"), graph.report.vertices
         self.sampled, self.total = float(cumulative[-1]), float(people["value"].sum())
@@ -67,6 +75,43 @@ class MappedSampler(Sampler):
         roots = Roots(people["any_live"], cumulative, guide)._asdict()
         reached = campaign.arrays.reached if campaign.reached_count else guide[:0]
         self._roots = Shared({**roots, "reached": reached})
+
+    def for_candidates(self) -> Sampler:
+        """Draw no roots that no candidate can reach, if most sets would be wasted on those."""
+        campaign, candidates = self.campaign, self._people["allowed"]
+        if campaign.budget is not None:
+            candidates = candidates & (self._people["cost"] <= float(campaign.budget))
+        if candidates.all() or not self.sampled or not self._wastes_sets(candidates):
+            return self
+        reachability, roles = Reachability(self._graph, self._model, campaign), _roles_of(campaign)
+        sampled = reachability.downstream_of(candidates)
+        if campaign.reached_count and not campaign.beyond_seeds:
+            sampled |= candidates  # only sets tell how often they are reached anyway
+        counted = (sampled | candidates) & ~reachability.surely_reached
+        roles["value"] = roles["value"] * counted
+        narrower = copy(self)
+        if self.root_scales is not None:
+            values = np.bincount(roles["group"], roles["value"])
+            narrower.root_scales = (values.mean() or 1) / np.where(values > 0, values, 1)
+        narrower._weigh_roots(roles, self._people["any_live"] * sampled)
+        return narrower
+
+    def _wastes_sets(self, candidates: np.ndarray) -> bool:
+        if self.root_scales is not None and self.campaign.has_values:
+            return True  # it may be so in one group only
+        sets = self.probe("waste", _SETS_TO_SEE_WASTE)
+        is_candidate = candidates[sets.members]
+        is_candidate[sets.offsets[:-1]] = False
+        useful = np.unique(np.repeat(np.arange(len(sets.sizes)), sets.sizes)[is_candidate])
+        return 2 * len(useful) < sets.drawn
+
+    def gain_ranges(self, seeds: Sequence[int], stand_ins: Sequence[int]) -> np.ndarray | None:
+        if 4 * self._graph.shape.pairs > self.work_allowed:
+            return None
+        reachability = Reachability(self._graph, self._model, self.campaign)
+        return reachability.gain_ranges(
+            self.numbers_of(seeds), self.numbers_of(stand_ins), self.work_allowed
+        )
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
         return np.searchsorted(self._people["keys"], np.array(keys, np.int64)).astype(np.uint32)

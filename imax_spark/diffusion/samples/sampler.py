@@ -15,6 +15,7 @@ from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.deadline import check_deadline
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion.kernels.draws import stream_key
+from imax_spark.diffusion.people import root_scales
 from imax_spark.diffusion.samples.sets import Sets, TooManySamples
 from imax_spark.graph.graph import Graph
 
@@ -22,6 +23,7 @@ from imax_spark.graph.graph import Graph
 PROBE_WORK = 500_000
 _MOST_KEPT = 2**31 - 3
 _LEAST_WORK_ALLOWED = 100_000_000
+_LEAST_MEMORY_WORTH_USING, _BYTES_PER_ROW = 150 << 20, 1_000
 
 
 class Order(NamedTuple):
@@ -49,6 +51,15 @@ class Sampler(ABC):
     def __init__(self, graph: Graph, campaign: Campaign, random_seed: int, room: int) -> None:
         self.campaign, self.room = campaign, room
         self._random_seed, self._rows = random_seed, graph.shape.rows
+        self.root_scales = root_scales(campaign)
+
+    def for_candidates(self) -> Sampler:
+        """Return a sampler that need be right only for seeds that are allowed and affordable."""
+        return self
+
+    def gain_ranges(self, seeds: Sequence[int], stand_ins: Sequence[int]) -> np.ndarray | None:
+        """As `Reachability.gain_ranges`, where that can be had cheaply."""
+        return None
 
     @abstractmethod
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray: ...
@@ -90,6 +101,14 @@ class Sampler(ABC):
     def work_allowed(self) -> int:
         """The visits that one step may take, unless a guarantee needs more."""
         return max(_LEAST_WORK_ALLOWED, self._rows)
+
+    @property
+    def memory_worth_using(self) -> int:
+        """The bytes of sets past which more are not worth drawing, unless a guarantee needs them.
+
+        Where thousands of vertices tie, no number of sets ever settles which are best.
+        """
+        return max(_LEAST_MEMORY_WORTH_USING, _BYTES_PER_ROW * self._rows)
 
     def probe(self, purpose: str, count: int, sentinels: Sequence[int] = ()) -> Sets:
         """Return the first sets of a purpose: `count`, or as many as come cheaply."""

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,7 +49,25 @@ def dropouts(problem: Problem, seeds: list[int], spread: float) -> list[Dropout]
     if in_giants:
         guesses = _on_sets(whole, seeds, in_giants)
         found.update(_on_cascades(problem, others, guesses, spread))
-    return [found[seed] for seed in seeds]
+    return _within_what_is_possible(problem, seeds, [found[seed] for seed in seeds], spread)
+
+
+def _within_what_is_possible(
+    problem: Problem, seeds: list[int], found: list[Dropout], spread: float
+) -> list[Dropout]:
+    """Clip each estimate to what a cascade can give. That makes a certain figure exact."""
+    stand_ins = [
+        seed if each.substitute is None else each.substitute
+        for seed, each in zip(seeds, found, strict=True)
+    ]
+    figures = np.array([(min(each.loss, spread), each.substitute_gain) for each in found])
+    ranges = problem.sampler.gain_ranges(seeds, stand_ins)
+    if ranges is not None:
+        figures = np.clip(figures, ranges[..., 0], ranges[..., 1])
+    return [
+        Dropout(loss, each.substitute, 0.0 if each.substitute is None else gain)
+        for each, (loss, gain) in zip(found, figures.tolist(), strict=True)
+    ]
 
 
 def _draw(problem: Problem, sets: Sets, wanted: float, visits: float, sentinels: list[int]) -> Sets:
@@ -55,7 +75,7 @@ def _draw(problem: Problem, sets: Sets, wanted: float, visits: float, sentinels:
     sampler = problem.sampler
     while True:
         affordable = visits * sets.drawn / max(sets.visits, 1)
-        fitting = sampler.room / 4 / max(sets.bytes_for(1), 1e-9)
+        fitting = min(sampler.room / 4, sampler.memory_worth_using) / max(sets.bytes_for(1), 1e-9)
         count = int(min(wanted, affordable, fitting, 16 * sets.drawn))
         if count < min(int(wanted), 1.5 * sets.drawn) or count <= sets.drawn:
             return sets
@@ -76,19 +96,23 @@ def _seeds_in_giants(whole: Cover, seeds: list[int]) -> list[int]:
 def _on_sets(cover: Cover, seeds: list[int], judged: list[int]) -> dict[int, Dropout]:
     rules, places = cover.rules, cover.rules.places(seeds)
     coverage, found = cover.coverage.move_to(places), {}
-    barred = ~rules.allowed
-    barred[places] = True
+    others = np.setdiff1d(np.flatnonzero(rules.allowed), places)
     spent = rules.cost(places)
-    for seed, place in zip(judged, rules.places(judged), strict=True):
+
+    @lru_cache(maxsize=1)
+    def affordable(saved: Decimal) -> np.ndarray:
+        if rules.costs is None or rules.budget is None:
+            return others
+        return others[rules.costs.within(rules.budget - spent + saved)[others]]
+
+    for saved, place in sorted((rules.cost([place]), place) for place in rules.places(judged)):
         coverage.remove(place)
-        gains = coverage.gains()
-        loss, scores = float(gains[place]), np.where(barred | (gains <= 0), -np.inf, gains)
-        if rules.costs is not None and rules.budget is not None:
-            scores[~rules.costs.within(rules.budget - spent + rules.cost([place]))] = -np.inf
-        best = leader(scores)
-        found[seed] = Dropout(loss, None, 0.0)
-        if best is not None:
-            found[seed] = Dropout(loss, int(rules.keys[best]), float(gains[best]))
+        rivals = affordable(saved)
+        dropout, gains = Dropout(coverage.gain(place), None, 0.0), coverage.reach_gains(rivals)
+        if gains.max(initial=0) > 0:
+            best = leader(gains, relative=True)
+            dropout = Dropout(dropout.loss, int(rules.keys[rivals[best]]), float(gains[best]))
+        found[int(rules.keys[place])] = dropout
         coverage.add(place)
     return found
 

@@ -5,75 +5,129 @@ from __future__ import annotations
 import numpy as np
 
 from imax_spark.compiled import compiled
-from imax_spark.diffusion.people import root_scales
 from imax_spark.diffusion.samples.finalists import Finalists
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.selection.planning.needs import Needs
 from imax_spark.selection.sampling.coverage import Coverage
 
 _TIE_BREAK = 1e-6  # of two who meet the needs equally, prefer the one who reaches more
+_ROUNDING = 1e-12  # of all needs: a smaller gain is an error of the sums
 
 
 class GroupCoverage(Coverage):
     """A set counts for the group of its root. `spread` is how much of the needs is met."""
 
     def __init__(self, finalists: Finalists, sampler: Sampler, needs: Needs) -> None:
-        scales, sets = root_scales(sampler.campaign), finalists.sets
+        scales, sets = sampler.root_scales, finalists.sets
         assert scales is not None and finalists.groups is not None
         self.weights = finalists.weight / scales
         self.needs = needs.eased(self.weights)
         self._set_groups = sampler.look_up(sets.roots, "group").astype(np.int32)
         stopped = np.bincount(sampler.look_up(sets.stopped_roots, "group"), minlength=len(scales))
         self._from_the_start = stopped * self.weights
-        self._all_sets = np.zeros((len(finalists.keys), len(scales)), np.int32)
-        everyone = np.arange(len(self._set_groups), dtype=np.uint32)
-        _count(finalists.members, finalists.offsets, everyone, self._set_groups, 1, self._all_sets)
         self._own_groups, self._own = finalists.groups, finalists.own / scales[finalists.groups]
+        self._unmet = np.zeros((len(finalists.keys), len(scales)), np.int32)
+        self._total_gains = self._own.copy()
+        self.finalists = finalists
+        self._count(np.arange(len(self._set_groups), dtype=np.uint32), 1)
+        self._at_first = self._unmet, self._total_gains
+        vertices, self._groups_reached = map(np.ascontiguousarray, np.nonzero(self._unmet))
+        self._group_starts = np.searchsorted(vertices, np.arange(len(finalists.keys) + 1))
         super().__init__(finalists)
 
     def reset(self) -> Coverage:
-        self._unmet, self._by_group = self._all_sets.copy(), self._from_the_start.copy()
+        self._unmet, self._total_gains = (array.copy() for array in self._at_first)
+        self._by_group = self._from_the_start.copy()
         return super().reset()
 
     @property
     def spread(self) -> float:
         return float(self.needs.met_by(self._by_group))
 
-    def gains(self, vertices: np.ndarray | slice = slice(None)) -> np.ndarray:
-        by_group = self._gains_by_group(vertices)
-        gains = self.needs.met_by(self._by_group + by_group) - self.spread
-        beyond_needs = _TIE_BREAK * by_group.sum(axis=1) * (gains > 0)
-        return np.where(np.abs(gains) > 1e-12 * self.needs.goal, gains + beyond_needs, 0)
+    def gains(self) -> np.ndarray:
+        return self._gains(np.arange(len(self._own)))
+
+    def gain(self, vertex: int) -> float:
+        return self._gains(np.array([vertex]))[0]
 
     def add(self, vertex: int) -> None:
-        self._by_group += self._gains_by_group(np.array([vertex]))[0]
+        self._by_group += self._gains_by_group(vertex)
         super().add(vertex)
 
     def remove(self, vertex: int) -> None:
         super().remove(vertex)
-        self._by_group -= self._gains_by_group(np.array([vertex]))[0]
+        self._by_group -= self._gains_by_group(vertex)
 
-    def _gains_by_group(self, vertices: np.ndarray | slice) -> np.ndarray:
-        gains = self._unmet[vertices] * self.weights
-        gains[np.arange(len(gains)), self._own_groups[vertices]] += self._own[vertices]
+    def _gains(self, vertices: np.ndarray) -> np.ndarray:
+        return _capped_gains(
+            vertices, self._group_starts, self._groups_reached, self._unmet, self.weights,
+            self._own, self._own_groups, self._total_gains,
+            self.needs.each - self._by_group, self.needs.total - self._by_group.sum(),
+            _ROUNDING * self.needs.goal,
+        )  # fmt: skip
+
+    def _gains_by_group(self, vertex: int) -> np.ndarray:
+        gains = self._unmet[vertex] * self.weights
+        gains[self._own_groups[vertex]] += self._own[vertex]
         return gains
 
     def _change(self, vertex: int, step: int) -> None:
         super()._change(vertex, step)
-        sets, finalists = self.sets_of(vertex), self.finalists
-        changed = sets[self.seeds_in[sets] == max(step, 0)]
-        _count(finalists.members, finalists.offsets, changed, self._set_groups, -step, self._unmet)
+        sets = self.sets_of(vertex)
+        self._count(sets[self.seeds_in[sets] == max(step, 0)], -step)
+
+    def _count(self, sets: np.ndarray, step: int) -> None:
+        _count_by_group(
+            self.finalists.members, self.finalists.offsets, sets, self._set_groups, step,
+            self.weights, self._unmet, self._total_gains,
+        )  # fmt: skip
 
 
 @compiled
-def _count(
+def _count_by_group(
     members: np.ndarray,
     offsets: np.ndarray,
     sets: np.ndarray,
     groups: np.ndarray,
     step: int,
+    weights: np.ndarray,
     counts: np.ndarray,
+    total_gains: np.ndarray,
 ) -> None:
     for number in sets:
         for vertex in members[offsets[number] : offsets[number + 1]]:
             counts[vertex, groups[number]] += step
+            total_gains[vertex] += step * weights[groups[number]]
+
+
+@compiled
+def _capped_gains(
+    vertices: np.ndarray,
+    starts: np.ndarray,
+    groups: np.ndarray,
+    counts: np.ndarray,
+    weights: np.ndarray,
+    own: np.ndarray,
+    own_groups: np.ndarray,
+    total_gains: np.ndarray,
+    lacking: np.ndarray,
+    total_lacking: float,
+    rounding: float,
+) -> np.ndarray:
+    """Return how much of what is lacking each vertex would add.
+
+    Vertex v reaches only `groups[starts[v]:starts[v + 1]]`. Its own group it may also lower.
+    """
+    gains, short_groups = np.zeros(len(vertices)), np.nonzero(lacking > 0)[0].copy()
+    for place, vertex in enumerate(vertices):
+        home = own_groups[vertex]
+        at_home = counts[vertex, home] * weights[home] + own[vertex]
+        gain = min(at_home, lacking[home]) - min(lacking[home], 0)
+        gain += min(total_gains[vertex], total_lacking) - min(total_lacking, 0)
+        reached = groups[starts[vertex] : starts[vertex + 1]]
+        for group in reached if len(reached) < len(short_groups) else short_groups:
+            if lacking[group] > 0 and group != home:
+                gain += min(counts[vertex, group] * weights[group], lacking[group])
+        if abs(gain) > rounding:
+            gains[place] = gain + _TIE_BREAK * total_gains[vertex] * (gain > 0)
+    return gains

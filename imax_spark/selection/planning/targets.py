@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from imax_spark.diffusion.estimate import trials_for_precision
+from imax_spark.diffusion.estimate import PRECISION
 from imax_spark.diffusion.interval import Z95
+from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.tally import Tally
 from imax_spark.errors import InputError
 from imax_spark.log import log
@@ -18,7 +20,8 @@ from imax_spark.selection.planning.needs import Needs
 from imax_spark.selection.problem import Problem, Selection
 
 _ATTEMPTS = 6
-_FIRST_SHARE = 10  # the first round has this part of the trials that an estimate starts with
+_CLEAR = 4  # a gap of so many errors between a figure and a need leaves no doubt
+_GROUP_PRECISION = 0.03  # a group's reach is smaller than the total, and so varies more
 _EXTRA = 0.005  # of a need that was missed, to aim higher by in the second attempt
 _FAR_SHORT = 0.9
 _ROUNDING = 1 - 1e-9
@@ -34,7 +37,7 @@ def meet_needs(problem: Problem, select: Callable[[Problem], Selection]) -> Sele
         keys = selection.picks.vertices + selection.reserves
         if not keys:
             raise _out_of_reach(problem, needs, 0, np.zeros(len(needs.each)), 0)
-        tally = _measure(problem, keys, f"target {attempt}")
+        tally = _measure(problem, needs, keys, f"target {attempt}")
         totals = tally.moments.means[0]
         by_group = tally.group_sums[:, : len(needs.each)] / tally.trials
         met = (totals >= _ROUNDING * needs.total) & (by_group >= _ROUNDING * needs.each).all(axis=1)
@@ -55,17 +58,31 @@ def meet_needs(problem: Problem, select: Callable[[Problem], Selection]) -> Sele
     raise _out_of_reach(problem, needs, totals[-1], by_group[-1] + margins, len(keys))
 
 
-def _measure(problem: Problem, keys: list[int], purpose: str) -> Tally:
-    cascades = problem.simulator.cheapest_way([keys], purpose)
-    tally = cascades.run(0, cascades.fewest // _FIRST_SHARE, math.inf)
-    while True:
-        needed = trials_for_precision(tally.moments, 0)
-        if tally.moments.means[0, -1] < problem.graph.report.vertices**0.5:
-            needed = max(needed, cascades.fewest)  # cheap, and a rare large cascade could matter
-        if tally.trials >= (goal := int(min(needed, cascades.most))):
-            return tally
-        more = min(max(goal - tally.trials, tally.trials // 4), 20 * tally.trials)
+def _measure(problem: Problem, needs: Needs, keys: list[int], purpose: str) -> Tally:
+    """Run trials until it is clear which prefixes of `keys` meet the needs."""
+
+    def precision(moments: Moments) -> float:
+        gap = 0 if len(needs.each) else np.abs(moments.means[0] - needs.total).min()
+        return max(PRECISION, gap / max(moments.means[0, -1], needs.goal) / _CLEAR)
+
+    cascades, tally, _ = problem.simulator.estimate([keys], purpose, precision=precision)
+    # That rule watches the whole list's total. A prefix or a group may vary far more.
+    while tally.trials < cascades.most and _is_in_doubt(needs, tally):
+        more = min(tally.trials, cascades.most - tally.trials)
         tally += cascades.run(tally.trials, more, math.inf)
+    return tally
+
+
+def _is_in_doubt(needs: Needs, tally: Tally) -> bool:
+    def any_near(means: np.ndarray, errors: np.ndarray, need: Any, precision: float) -> bool:
+        is_rough = (need > 0) & (Z95 * errors > precision * need)
+        return bool((is_rough & (np.abs(means - need) < _CLEAR * errors)).any())
+
+    groups = len(needs.each)
+    by_group, errors = tally.group_sums[:, :groups] / tally.trials, tally.groups.stderrs(0)[:groups]
+    return any_near(by_group, errors, needs.each, _GROUP_PRECISION) or any_near(
+        tally.moments.means[0], tally.moments.stderrs(0), needs.total, PRECISION
+    )
 
 
 def _raise(needed: np.ndarray | float, reached: np.ndarray | float, extra: float) -> np.ndarray:

@@ -23,9 +23,12 @@ from imax_spark.selection.sampling.swaps import cheapen, improve_by_swaps
 
 _PURPOSE = "best"
 _TOLERANCE = 0.006
+_CHEAP_VISITS = 1_500_000  # after so few, another round takes a moment, so the tolerance is lower
 _FEWEST_MET = 20_000  # sets that the seeds must meet before a small improvement is believed
+_TOO_FEW = 500  # sets met by seeds that owe much to luck
 _SIZES = 40  # sample sizes are powers of two: a certificate must hold whichever we stop at
 _FIRST_SETS = 1 << 16
+_ALWAYS_WORTH_DRAWING = 1 << 19  # sets, however large: fewer rank even clear leaders badly
 _MET_FOR_CERTIFICATE, _MET_IF_THOROUGH = 50_000, 250_000
 _MOST_FOR_CERTAINTY = 1 << 26  # sets to draw, however rarely the seeds meet one
 
@@ -55,13 +58,19 @@ def select(problem: Problem) -> Selection:
         warn(
             "few_samples", "More samples might improve the seeds, but there is no memory for them."
         )
-    return found.selection(None if upper is None else _certify(problem, found, found.seeds, upper))
+    reach = found.coverage.move_to(found.picks.vertices).reach  # the upper bound has moved it
+    return found.selection(None if upper is None else _certify(problem, found.seeds, reach, upper))
 
 
 def certify(problem: Problem, keys: list[int]) -> Certificate:
     """Certify anyone's seeds against the best possible for `problem`."""
     outcome = _search(problem)
-    return _certify(problem, outcome.cover, keys, _upper_bound(problem, outcome))
+    return _certify(problem, keys, outcome.cover.coverage.reach, _upper_bound(problem, outcome))
+
+
+def certify_against(problem: Problem, keys: list[int], other: Certificate) -> Certificate:
+    """Certify more seeds for the same problem, by the upper bound of an earlier certificate."""
+    return _certify(problem, keys, other.lower_bound, other.upper_bound)
 
 
 def _search(problem: Problem) -> _Outcome:
@@ -70,7 +79,7 @@ def _search(problem: Problem) -> _Outcome:
     sets = sampler.extend(sets, 1 << (sets.drawn - 1).bit_length(), _PURPOSE, stopping)
     found, fixed, out_of_room = cover(problem, sets), stopping, False
     while True:
-        earlier, believable = found.seeds, _sets_to_meet(problem, found, _FEWEST_MET)
+        earlier, believable = found.seeds, _sets_to_meet(problem, found.coverage.reach, _FEWEST_MET)
         among_giants = giants.has_giants(found, believable)
         if more := giants.more_sentinels(problem, found, fixed, among_giants):
             if more.sets is None:
@@ -79,6 +88,12 @@ def _search(problem: Problem) -> _Outcome:
             earlier = list(dict.fromkeys(more.keys + earlier[len(fixed) :]))
             sets, fixed, among_giants = more.sets, more.keys, False
         count = giants.next_size(sets) if among_giants else _next_size(sets, believable)
+        while count > _ALWAYS_WORTH_DRAWING and sets.bytes_for(count) > sampler.memory_worth_using:
+            count //= 2
+        if count <= sets.drawn:
+            found, stopping = cover(problem, sets, fixed), fixed
+            _warn_if_few_are_met(found)
+            break
         try:
             grown = _extend(problem, sets, count, fixed)
         except TooManySamples:
@@ -88,9 +103,19 @@ def _search(problem: Problem) -> _Outcome:
         new_sets = Sets(grown.drawn - sets.drawn, grown.visits - sets.visits)
         sets, stopping, found = grown, fixed, cover(problem, grown, fixed, earlier)
         is_enough = sets.drawn >= min(believable, sampler.affordable(new_sets))
-        if _improvement(found, earlier) <= _TOLERANCE and is_enough:
+        tolerance = _TOLERANCE if sets.visits > _CHEAP_VISITS else _TOLERANCE / 3
+        if _improvement(found, earlier) <= tolerance and is_enough:
             break
     return _Outcome(_polish(found, len(fixed)), stopping, out_of_room)
+
+
+def _warn_if_few_are_met(found: Cover) -> None:
+    if (met := len(found.coverage.sizes_met()) + found.coverage.finalists.sets.stopped) < _TOO_FEW:
+        warn(
+            "few_samples",
+            f"Only {met} of {found.coverage.finalists.sets.drawn:,} samples hold a seed, so other "
+            "seeds may be better. The seeds can reach very little of what is counted.",
+        )
 
 
 def _improvement(found: Cover, earlier: list[int]) -> float:
@@ -112,8 +137,12 @@ def _upper_bound(problem: Problem, outcome: _Outcome) -> float:
     """Bound the best possible spread. That takes whole sets, since anyone might be a seed."""
     sampler, found, stopping = problem.sampler, outcome.cover, outcome.stopping
     if problem.thorough:
-        sets, count = found.coverage.finalists.sets, _sets_to_meet(problem, found, _MET_IF_THOROUGH)
-        most = min(count, sampler.affordable(sets), sampler.room / 2 / max(sets.bytes_for(1), 1e-9))
+        sets, count = (
+            found.coverage.finalists.sets,
+            _sets_to_meet(problem, found.coverage.reach, _MET_IF_THOROUGH),
+        )
+        memory = min(sampler.room / 2, sampler.memory_worth_using)
+        most = min(count, sampler.affordable(sets), memory / max(sets.bytes_for(1), 1e-9))
         with suppress(TooManySamples):
             if most > sets.drawn:
                 sets = _extend(problem, sets, 1 << int(most - 1).bit_length(), stopping)
@@ -126,18 +155,17 @@ def _upper_bound(problem: Problem, outcome: _Outcome) -> float:
     return bounds.allow_for_sampling(sampler, on_samples, found.coverage.weight, failure / _SIZES)
 
 
-def _certify(problem: Problem, found: Cover, seeds: list[int], upper: float) -> Certificate:
+def _certify(problem: Problem, seeds: list[int], reach: float, upper: float) -> Certificate:
+    """`reach` is about what the seeds reach, and decides only how many sets are drawn."""
     sampler, failure = problem.sampler, bounds.allowed_failure(problem) / 2
     to_meet = _MET_IF_THOROUGH if problem.thorough else _MET_FOR_CERTIFICATE
-    found.coverage.move_to(found.picks.vertices)  # the upper bound has moved it
-    count = max(int(_sets_to_meet(problem, found, to_meet)), _MET_FOR_CERTIFICATE)
+    count = max(int(_sets_to_meet(problem, reach, to_meet)), _MET_FOR_CERTIFICATE)
     met = sampler.extend(None, count, "certificate", seeds, keep=False, within_reason=True)
     return bounds.certificate(problem, bounds.lower_bound(sampler, seeds, met, failure), upper)
 
 
-def _sets_to_meet(problem: Problem, found: Cover, met: int) -> float:
-    """Return how many sets to draw, for the seeds to meet about so many."""
-    reach = found.coverage.reach
+def _sets_to_meet(problem: Problem, reach: float, met: int) -> float:
+    """Return how many sets to draw, for seeds of this reach to meet about so many."""
     return min(met * problem.sampler.sampled / reach, _MOST_FOR_CERTAINTY) if reach > 0 else 0
 
 

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
-from typing import Protocol
+from itertools import chain
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from imax_spark.selection.problem import Problem
 GREEDY_RATIO = 1 - 1 / math.e
 _NEARLY_FREE = 1e-15  # of the budget: stands in for a cost of 0, so that gains still order those
 _BLENDS = 4
+_SHORT_LIST = 100  # up to so many seeds, scoring everyone for each pick is the quickest way
+_LAZY_PICKS = 256  # beyond that, the vertices to go through before everyone is scored again
 
 
 class Objective(Protocol):
@@ -28,6 +31,9 @@ class Objective(Protocol):
 
     def gains(self) -> np.ndarray:
         """Return a new array of upper bounds on what each vertex would add."""
+
+    def gain(self, vertex: int) -> float:
+        """Return what one vertex would add, or infinity if that is not known."""
 
     def refresh(self, scores: np.ndarray) -> bool:
         """Tighten the bounds that keep the leader of `scores` in doubt; say if there were any."""
@@ -82,6 +88,9 @@ class Rules:
     def take(self, objective: Objective, picks: Picks, vertex: int) -> None:
         picks.add(vertex, None if self.costs is None else self.costs.exact[vertex])
         objective.add(vertex)
+
+    def can_pay(self, picks: Picks, vertex: int) -> bool:
+        return picks.money is None or self.costs is None or self.costs.exact[vertex] <= picks.money
 
     def cost(self, vertices: list[int]) -> Decimal:
         """Without costs, each seed costs one."""
@@ -139,24 +148,60 @@ def climb(
     """Add to `picks` the vertex of the highest gain for its price, until none can or need be."""
     barred, prices = ~rules.allowed, rules.prices(blend)
     barred[picks.vertices if without is None else [*picks.vertices, without]] = True
+
+    def score(gains: Any, vertices: int | slice) -> Any:
+        if prices is None:
+            return gains
+        # What goes past the goal is worth no money.
+        return np.minimum(gains, goal - objective.spread) / prices[vertices]
+
+    def score_now(vertex: int) -> float:
+        if barred[vertex] or not rules.can_pay(picks, vertex):
+            return -math.inf
+        return score(objective.gain(vertex), vertex)
+
     while not picks.full and not has_met(objective, goal):
-        scores = objective.gains()
-        if prices is not None:  # what goes past the goal is worth no money
-            scores = np.minimum(scores, goal - objective.spread) / prices
+        scores = score(objective.gains(), slice(None))
         np.putmask(scores, barred, -np.inf)
         picks.strike_unaffordable(scores, rules.costs)
         if objective.refresh(scores):
             continue
-        vertex = leader(scores)
-        if vertex is None or (scores[vertex] <= 0 and len(picks.vertices) >= rules.fewest):
+        first = leader(scores, relative=True)
+        if first is None:
             break
-        rules.take(objective, picks, vertex)
-        barred[vertex] = True
+        later = _lazy_picks(scores, score_now) if len(picks.vertices) >= _SHORT_LIST else ()
+        for vertex in chain([first], later):
+            if scores[vertex] <= 0 and len(picks.vertices) >= rules.fewest:
+                return picks
+            rules.take(objective, picks, vertex)
+            barred[vertex] = True
+            if picks.full or has_met(objective, goal):
+                break
     return picks
 
 
+def _lazy_picks(scores: np.ndarray, score_now: Callable[[int], float]) -> Iterator[int]:
+    """Yield greedy's next picks for as long as the earlier `scores` suffice to tell them.
+
+    Scores only fall as seeds are added, so one that has not changed still leads all that were
+    below it (Minoux 1978).
+    """
+    vertices = np.flatnonzero(scores > -np.inf)
+    if len(vertices) > _LAZY_PICKS:
+        least = np.partition(scores[vertices], -_LAZY_PICKS)[-_LAZY_PICKS]
+        vertices = vertices[scores[vertices] >= least]
+    best_passed_over = -math.inf
+    for vertex in vertices[np.argsort(-scores[vertices], kind="stable")].tolist():
+        if scores[vertex] <= best_passed_over:
+            return
+        if (now := score_now(vertex)) == scores[vertex]:
+            yield vertex
+        else:
+            best_passed_over = max(best_passed_over, now)
+
+
 def has_met(objective: Objective, goal: float) -> bool:
-    return goal < math.inf and objective.spread >= tie_floor(goal)
+    return goal < math.inf and objective.spread >= tie_floor(goal, relative=True)
 
 
 def climb_every_way(

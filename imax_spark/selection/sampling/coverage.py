@@ -33,8 +33,11 @@ class Coverage:
     def spread(self) -> float:
         return self.reach
 
-    def gains(self, vertices: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return self.reach_gains(vertices)
+    def gains(self) -> np.ndarray:
+        return self.reach_gains()
+
+    def gain(self, vertex: int) -> float:
+        return float(self.reach_gains(vertex))
 
     def reach_gains(self, vertices: np.ndarray | slice | int = slice(None)) -> np.ndarray:
         """Return what vertices add to `reach`, whatever a subclass takes for the spread."""

@@ -69,7 +69,10 @@ def more_sentinels(
     cramped = sets.bytes_for(GROWTH * sets.drawn) > problem.sampler.room
     dear = _DEAR_AMONG_GIANTS if giants else _DEAR_MEMBERS
     coverage.move_to(places)
-    for seed in found.picks.vertices[len(fixed) :]:
+    seeds = found.picks.vertices[len(fixed) :]
+    if rules.costs is not None or found.goal < math.inf:  # then the first may not reach the most
+        seeds.sort(key=lambda seed: -coverage.unmet[seed])
+    for seed in seeds:
         sizes = coverage.sizes_first_met_by(seed)
         evidence = _LEAST_EVIDENCE if cramped or GROWTH * members > dear else _SENTINEL_EVIDENCE
         if GROWTH * members <= CHEAP_MEMBERS or len(sizes) < evidence:
@@ -112,7 +115,7 @@ def _in_many_giants(problem: Problem, found: Cover, keys: list[int]) -> Sentinel
     while len(places) < _MOST_GIANTS:
         scores = coverage.gains() / (1 if prices is None else prices)
         scores[~rules.allowed | (coverage.unmet == 0)] = -np.inf
-        seed = leader(scores)
+        seed = leader(scores, relative=True)
         sizes = coverage.sizes_first_met_by(seed or 0)
         if seed is None or np.median(sizes) < least_size:
             break
@@ -159,6 +162,9 @@ class _Sum:
 
     def gains(self) -> np.ndarray:
         return self._gains.copy()
+
+    def gain(self, vertex: int) -> float:
+        return self._gains[vertex]
 
     def refresh(self, scores: np.ndarray) -> bool:
         return False

@@ -93,6 +93,9 @@ class _SampledGains:
     def gains(self) -> np.ndarray:
         return self._gains.copy()
 
+    def gain(self, vertex: int) -> float:
+        return math.inf if self._stale[vertex] else self._gains[vertex]
+
     def add(self, vertex: int) -> None:
         if self._stale[vertex]:  # a seed that was included, and so never measured
             self._gains[vertex] = self._measure(np.array([vertex], np.uint32))[0]

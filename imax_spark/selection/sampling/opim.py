@@ -21,8 +21,11 @@ def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
     rounds = math.ceil(math.log2(enough / count)) + 1
     failure = bounds.allowed_failure(problem) / (3 * rounds)
 
+    def planned(_: float, optimum: float) -> float:  # on fewer sets no bound says anything
+        return 4 * sizes.log_failure * sizes.total / optimum
+
     sets = None
-    with sizes.within_memory(None):
+    with sizes.within_memory(planned):
         while True:
             sets = sampler.extend(sets, count, "opim", included)
             found = cover(problem, sets)

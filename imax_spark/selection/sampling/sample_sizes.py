@@ -63,11 +63,10 @@ class Sizes:
         return self._sampler.extend(sets, self.drawn(uniform_sets), purpose, included)
 
     @contextmanager
-    def within_memory(self, planned: Callable[[float, float], float] | None) -> Iterator[None]:
+    def within_memory(self, planned: Callable[[float, float], float]) -> Iterator[None]:
         """Refuse at once a run that would need `planned(epsilon, optimum)` sets and has no room."""
         try:
-            if planned is not None:
-                self._check_plan(planned)
+            self._check_plan(planned)
             yield
         except TooManySamples as error:
             excess = error.needed / self._sampler.room

@@ -14,6 +14,7 @@ from imax_spark.selection.sampling.climbing import Rules, climb, climb_every_way
 from imax_spark.selection.sampling.coverage import Coverage
 
 _SWEEPS = 3
+_MOST_SWAPS = 200  # tried in a sweep: each scores everyone, and gains little in a long list
 _REAL_GAIN = 1 + 1e-9
 _TIGHTENINGS = 4
 _LEAST_MONEY = Decimal("1e-18")
@@ -24,7 +25,7 @@ def improve_by_swaps(rules: Rules, coverage: Coverage, picks: Picks, fixed: int)
     coverage.move_to(picks.vertices)
     for _ in range(_SWEEPS):
         before = picks
-        for seed in before.vertices[fixed:]:
+        for seed in _weakest(rules, coverage, before.vertices[fixed:]):
             picks = _try_without(rules, coverage, picks, seed)
         if picks is before:
             break
@@ -50,7 +51,7 @@ def cheapen(rules: Rules, coverage: Coverage, picks: Picks, fixed: int, goal: fl
     if not has_met(coverage.move_to(picks.vertices), goal):
         return improve_by_swaps(rules, coverage, picks, fixed)
     kept = picks.vertices[:fixed]
-    for _ in range(_TIGHTENINGS):
+    for _ in range(_TIGHTENINGS if len(picks.vertices) <= _MOST_SWAPS else 1):
         cost = rules.cost(picks.vertices)
         if cost == rules.cost(kept) or (rules.costs is None and cost == 1):
             break
@@ -66,10 +67,24 @@ def cheapen(rules: Rules, coverage: Coverage, picks: Picks, fixed: int, goal: fl
     return _by_falling_gain(rules, coverage.reset(), picks.vertices, fixed)
 
 
+def _weakest(rules: Rules, coverage: Coverage, seeds: list[int]) -> list[int]:
+    """Return, in their order, the seeds that add least to the others for their price."""
+    if len(seeds) <= _MOST_SWAPS:
+        return seeds
+    losses, prices = np.zeros(len(seeds)), rules.prices(0.5 if rules.has_both_limits else 0)
+    for place, seed in enumerate(seeds):
+        coverage.remove(seed)
+        losses[place] = coverage.gain(seed) / (1 if prices is None else prices[seed])
+        coverage.add(seed)
+    return [seeds[place] for place in np.sort(np.argsort(losses, kind="stable")[:_MOST_SWAPS])]
+
+
 def _try_without(rules: Rules, coverage: Coverage, picks: Picks, seed: int) -> Picks:
     spread, rest = coverage.spread, _without(rules, picks, seed)
     coverage.remove(seed)
-    hopeless = rules.costs is None and leader(np.where(rules.allowed, coverage.gains(), 0)) == seed
+    hopeless = rules.costs is None and seed == leader(
+        np.where(rules.allowed, coverage.gains(), 0), relative=True
+    )
     for blend in () if hopeless else rules.blends:
         trial = climb(rules, coverage, rest.copy(), blend, math.inf, without=seed)
         if coverage.spread > spread * _REAL_GAIN:
@@ -90,7 +105,7 @@ def _without(rules: Rules, picks: Picks, seed: int) -> Picks:
 
 def _by_falling_gain(rules: Rules, coverage: Coverage, seeds: list[int], fixed: int) -> Picks:
     """Rank the seeds as greedy would, so that the first few are a good set too."""
-    picks, left = rules.start(coverage, seeds[:fixed]), sorted(seeds[fixed:])
-    while left:
-        rules.take(coverage, picks, left.pop(leader(coverage.gains(np.array(left))) or 0))
-    return picks
+    chosen = np.zeros_like(rules.allowed)
+    chosen[seeds] = True
+    among_them = replace(rules, allowed=chosen, fewest=len(seeds))
+    return climb(among_them, coverage, rules.start(coverage, seeds[:fixed]), blend=1)
