@@ -10,6 +10,7 @@ from decimal import Decimal
 from typing import Any, TypeVar
 
 from imax_spark import option_values as values
+from imax_spark.diffusion.models import DEFAULT_MODEL, MODELS
 from imax_spark.errors import InputError, flag
 from imax_spark.log import STOPS
 from imax_spark.read.people.problems import in_one_message
@@ -103,7 +104,9 @@ class Options:
     max_bad_share: float | None = _option(
         "graph", values.share, "SHARE", "the most that may be skipped (0.05)")
 
-    model: str | None = _choice("model", "ic|wc|lt", "the diffusion model (ic)")
+    model: str | None = _option(
+        "model", lambda name: values.one_of(*MODELS)(name), "|".join(MODELS),
+        f"the diffusion model ({DEFAULT_MODEL})")
     p: tuple[float, ...] | None = _option(
         "model", values.several(values.share), "P", "each row's chance under ic (0.01)")
     max_steps: int | None = _option(

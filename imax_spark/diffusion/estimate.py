@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from pyspark.sql import DataFrame
 
-from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.draws import stream_key
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.rare_cascades import ReverseCheck
-from imax_spark.diffusion.tally import Counting, Tally
+from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.graph import Graph
 from imax_spark.log import log
 
@@ -42,7 +42,7 @@ class Experiment:
 
     graph: Graph
     model: Model
-    campaign: Campaign
+    goal: Goal
     scratch: Scratch
     lists: list[list[int]]
     random_seed: int
@@ -64,7 +64,7 @@ class Cascades(ABC):
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
-        self.counting = Counting.of(experiment.campaign, experiment.lists, experiment.every_rank)
+        self.counting = experiment.goal.counting(experiment.lists, experiment.every_rank)
         self.reachable = cache(self._reachable)
 
     @abstractmethod
@@ -85,7 +85,7 @@ class Cascades(ABC):
 
         By the trials so far the spread is at `most` this, and `with_seeds` counts the seeds too.
         """
-        yield self.experiment.campaign.total_value - with_seeds
+        yield self.experiment.goal.total_value - with_seeds
         check = self.experiment.check(row)
         if check and check.least_spread <= most:
             yield check.largest_gain
@@ -122,22 +122,22 @@ def estimate(
     deadline = started + (math.inf if seconds is None else seconds)
     tally = cascades.run(0, min(trials or cascades.fewest, cascades.fewest), deadline)
     while True:
-        done = goal = tally.trials
+        done = aim = tally.trials
         needed = 0.0
         if trials is None or done >= trials or time.time() > deadline:
             share = precision(tally.moments)
             needed = max(_trials_needed(cascades, tally, row, share) for row in range(judged))
         if trials is not None:
-            goal = trials
+            aim = trials
         elif needed > done:  # overshoot a little, since another round costs more than a few trials
-            goal = int(min(max(1.1 * needed, 1.25 * done), 20 * done, cascades.most))
-        if done >= goal or time.time() > deadline:
+            aim = int(min(max(1.1 * needed, 1.25 * done), 20 * done, cascades.most))
+        if done >= aim or time.time() > deadline:
             return Estimate(cascades, tally, bool(0 < needed <= done))
         if time.time() - started > _QUIET_SECONDS:
-            log.info("  %s trials done, about %s left", f"{done:,}", f"{goal - done:,}")
+            log.info("  %s trials done, about %s left", f"{done:,}", f"{aim - done:,}")
         # The clock is read a few hundred times in a round, so under a limit rounds grow slowly.
         largest = min(_LARGEST_ROUND, done * (100 if seconds is None else 4))
-        tally += cascades.run(done, min(goal - done, largest), deadline)
+        tally += cascades.run(done, min(aim - done, largest), deadline)
 
 
 def trials_for_precision(moments: Moments, row: int) -> float:
@@ -150,7 +150,7 @@ def _trials_needed(cascades: Cascades, tally: Tally, row: int, precision: float)
     done, mean, stderr = tally.trials, tally.moments.means[row, -1], tally.moments.stderrs(row)[-1]
     if math.isnan(stderr):
         return math.inf
-    with_seeds = mean + cascades.counting.beyond_seeds * tally.own[row] / done
+    with_seeds = cascades.counting.with_seeds(tally, row)
     rounding = 1e-12 * with_seeds
     margin = precision * max(mean, rounding, 1e-100)
     by_variance = done * (Z95 * stderr / margin) ** 2 if stderr > rounding else 0

@@ -33,5 +33,5 @@ def reverse_check(sampler: Sampler, seeds: list[int]) -> ReverseCheck | None:
     commonest = sampler.tally(sets.members)[1].max(initial=0)
     return ReverseCheck(
         exact + weight * max(math.sqrt(covered) - _ROOT_BELOW, 0) ** 2,
-        sampler.campaign.largest_value + weight * (math.sqrt(commonest) + _ROOT_ABOVE) ** 2,
+        sampler.goal.largest_value + weight * (math.sqrt(commonest) + _ROOT_ABOVE) ** 2,
     )

@@ -6,25 +6,21 @@ from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
-from imax_spark.campaign.campaign import Campaign
-from imax_spark.cluster.memory import driver_room
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.cascades.frames import FrameCascades
 from imax_spark.diffusion.cascades.mapped import MappedCascades
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
 from imax_spark.diffusion.cascades.sharded import ShardedCascades
 from imax_spark.diffusion.estimate import FEWEST_TRIALS, Cascades, Estimate, Experiment, estimate
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.rare_cascades import ReverseCheck, reverse_check
-from imax_spark.diffusion.room import why_it_does_not_fit
 from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.samples.sharded import ShardedSampler
 from imax_spark.diffusion.sites import forward_sites
-from imax_spark.diffusion.slots import needs_intervals
 from imax_spark.graph.graph import Graph
 
-_LEAST_ROOM_WITH_SHARDS = 256 << 20  # about what Python and its libraries take
 _PASSES_FOR_INTERVALS = 5  # against one for plain forward shards
 
 
@@ -32,28 +28,23 @@ _PASSES_FOR_INTERVALS = 5  # against one for plain forward shards
 class Simulator:
     graph: Graph
     model: Model
-    campaign: Campaign
+    goal: Goal
     scratch: Scratch
     random_seed: int
-    memory_limit: int | None
-    place: str  # "broadcast", "shards" or, for cascades alone, "dataframe"
-
-    @cached_property
-    def room(self) -> int:
-        """The bytes that samples may take on the driver."""
-        room = driver_room(self.scratch.spark, self.memory_limit)
-        return max(room, _LEAST_ROOM_WITH_SHARDS) if self.place == "shards" else room
+    memory_budget: int  # the bytes that samples may take on the driver
+    place: str  # of the cascades: "broadcast", "shards" or "dataframe"
+    sets_place: str | None  # of RR sets, if they can be drawn: "broadcast" or "shards"
 
     @cached_property
     def sampler(self) -> Sampler:
-        kind = ShardedSampler if self.place == "shards" else MappedSampler
-        return kind(self.graph, self.model, self.campaign, self.random_seed, self.room)
+        kind = ShardedSampler if self.sets_place == "shards" else MappedSampler
+        return kind(self.graph, self.model, self.goal, self.random_seed, self.memory_budget)
 
     def cascades(self, lists: list[list[int]], purpose: str, **details: Any) -> Cascades:
         """Return forward cascades. `details` are the last fields of `Experiment`."""
         experiment = self._experiment(lists, purpose, **details)
         if self.place == "shards":
-            return ShardedCascades(experiment, self.room)
+            return ShardedCascades(experiment, self.memory_budget)
         return (FrameCascades if self.place == "dataframe" else MappedCascades)(experiment)
 
     def estimate(
@@ -77,21 +68,18 @@ class Simulator:
 
     def people_reached(self, found: Estimate, seconds: float | None) -> float:
         """Return how many people the first list of an estimate reaches, whatever their value."""
-        roles, seeds = self.campaign.roles, found.cascades.experiment.lists[0]
-        if (
-            isinstance(found.cascades, ReverseEstimate)
-            and roles is not None
-            and self.campaign.has_values
-        ):
+        if isinstance(found.cascades, ReverseEstimate) and self.goal.has_values:
             # Roots were drawn by their value, so those sets say nothing of people of value 0.
-            unvalued = replace(self.campaign, roles=roles.drop("value"), group_target=None)
-            by_count = replace(self, campaign=unvalued)._reverse([seeds], "people")
-            found = estimate(by_count, seconds=seconds)
+            unvalued, seeds = (
+                replace(self, goal=self.goal.unvalued()),
+                found.cascades.experiment.lists,
+            )
+            found = estimate(unvalued._reverse(seeds[:1], "people"), seconds=seconds)
         return found.tally.people / found.tally.trials
 
     def cheapest_way(self, lists: list[list[int]], purpose: str) -> Cascades:
         """Return forward cascades, or reverse sets where those estimate the spread sooner."""
-        if self.place == "shards" and self._sets_cost_less(lists, purpose):
+        if self.place == self.sets_place == "shards" and self._sets_cost_less(lists, purpose):
             return self._reverse(lists, purpose)
         return self.cascades(lists, purpose)
 
@@ -109,38 +97,26 @@ class Simulator:
 
     @cached_property
     def _spread_sampler(self) -> Sampler:
-        return self.without_goals().sampler
+        return self.unbalanced().sampler
 
-    @cached_property
-    def _checking_sampler(self) -> Sampler | None:
-        """Cascades alone may have room where the graph turned round has none."""
-        no_room = why_it_does_not_fit(self.graph, self.model, self.memory_limit, True, False)
-        if self.place == "shards" or (self.place == "broadcast" and not no_room):
-            return self._spread_sampler
-        has_shards = self.scratch.cluster.has_arrow
-        return replace(self, place="shards")._spread_sampler if has_shards else None
-
-    def without_goals(self) -> Simulator:
-        """Return a simulator whose sets estimate the spread itself (see `root_scales`)."""
-        if self.campaign.group_target is None:
-            return self
-        return replace(self, campaign=replace(self.campaign, group_target=None))
+    def unbalanced(self) -> Simulator:
+        """Return a simulator whose sets estimate the spread itself."""
+        return replace(self, goal=self.goal.unbalanced()) if self.goal.balances_groups else self
 
     @property
     def _forward_shards_cost(self) -> int:
         """In visits, each of which takes about as long as a pair does in a pass."""
-        if forward_sites.is_ready(self.graph, self.model, self.campaign):
+        if forward_sites.is_ready(self.graph, self.model, self.goal):
             return 0
-        passes = _PASSES_FOR_INTERVALS if needs_intervals(self.graph, self.model) else 1
+        passes = _PASSES_FOR_INTERVALS if self.model.needs_intervals(self.graph.shape, False) else 1
         return passes * self.graph.shape.pairs
 
     def _experiment(self, lists: list[list[int]], purpose: str, **details: Any) -> Experiment:
         @cache
         def check(row: int) -> ReverseCheck | None:
-            sampler = self._checking_sampler
-            return None if sampler is None else reverse_check(sampler, lists[row])
+            return reverse_check(self._spread_sampler, lists[row]) if self.sets_place else None
 
         return Experiment(
-            self.graph, self.model, self.campaign, self.scratch, lists, self.random_seed, purpose,
+            self.graph, self.model, self.goal, self.scratch, lists, self.random_seed, purpose,
             check=check, **details,
         )  # fmt: skip

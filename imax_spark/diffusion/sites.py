@@ -1,25 +1,23 @@
-"""A graph's shards under one model and campaign, as places where tasks work."""
+"""A graph's shards under one model and goal, as places where tasks work."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from pyspark.sql import functions as F
 
-from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.tasks.cache import Parcel
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.parcels import Parcels
 from imax_spark.cluster.tasks.questions import Question
 from imax_spark.cluster.tasks.workers import Workers
+from imax_spark.diffusion.goal import Goal, RootWeights
 from imax_spark.diffusion.kernels.live import CLAIMED, EQUAL, FALLING, ONE_OF, SAME
-from imax_spark.diffusion.model import Model, with_intervals
-from imax_spark.diffusion.people import people_of, root_scales
-from imax_spark.diffusion.slots import needs_intervals, slot_kind, step_limit, tries_of
+from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.slots import sampler_arrays, step_limit
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard
@@ -38,14 +36,15 @@ class Site:
     tries_parcel: Parcel
     people_parcel: Parcel
     kind: int
-    p: float | None
+    model: Model
     earlier_draws: int  # see `levels.expand`
-    describe_people: Callable[[Shard, Arrays, np.ndarray], Arrays]
+    root_weights: RootWeights
+    directed: bool
 
     def tries(self) -> Arrays:
         """Return the arrays for `slots.as_slots`, with the vertices' `keys`."""
         shard = Shard(self.shard.open())
-        tries = self.tries_parcel.open_or_make(lambda: tries_of(shard, self.kind, self.p))
+        tries = self.tries_parcel.open_or_make(lambda: sampler_arrays(shard, self.model, self.kind))
         return {**shard.arrays, **tries}
 
     def own_roles(self) -> Arrays:
@@ -53,8 +52,8 @@ class Site:
 
     def people(self) -> Arrays:
         return self.people_parcel.open_or_make(
-            lambda: self.describe_people(
-                Shard(self.shard.open()), self.own_roles(), self.tries()["any_live"]
+            lambda: self.root_weights(
+                Shard(self.shard.open()), self.directed, self.own_roles(), self.tries()["any_live"]
             )
         )
 
@@ -62,22 +61,23 @@ class Site:
 class Sites:
     """The sites of one direction."""
 
-    def __init__(self, graph: Graph, model: Model, campaign: Campaign, backward: bool) -> None:
-        weighted = not backward and needs_intervals(graph, model)
-        self.shards = (
-            _interval_shards(graph, model.name) if weighted else shards_of(graph, backward)
-        )
-        self.steps, self.any_reached = step_limit(graph, model), campaign.reached_count > 0
+    def __init__(self, graph: Graph, model: Model, goal: Goal, backward: bool) -> None:
+        if model.needs_intervals(graph.shape, backward):
+            self.shards = _interval_shards(graph, replace(model, max_steps=None), backward)
+        else:
+            self.shards = shards_of(graph, backward)
+        self.steps, self.any_reached = step_limit(graph, model), goal.reached_count > 0
         self.result_room = Workers(graph.scratch).result_room
-        cluster, kind = graph.scratch.cluster, slot_kind(graph, model, backward)
-        self._roles = _role_shards(campaign, self.shards)
+        cluster, kind = graph.scratch.cluster, model.sampler_kind(graph.shape, backward)
+        self._roles = _role_shards(goal, self.shards)
         self._tries, self._people = Parcels(cluster), Parcels(cluster)
-        describe = partial(people_of, graph.report.directed, self.steps != 0, root_scales(campaign))
+        weights, directed = goal.root_weights(self.steps != 0), graph.report.directed
         draws = np.cumsum([0, *(_draws(size, kind) for size in self.shards.sizes)]).tolist()
         self._sites = [
             Site(
                 self.shards.parcels[number], self._roles[number] if self._roles else None,
-                self._tries[number], self._people[number], kind, model.p, draws[number], describe,
+                self._tries[number], self._people[number], kind, model, draws[number], weights,
+                directed,
             )
             for number in range(len(self.shards))
         ]  # fmt: skip
@@ -119,36 +119,31 @@ class Sites:
         return found
 
     def role_of(self, keys: np.ndarray, name: str) -> np.ndarray:
-        """Return one column of the campaign's roles for these vertices."""
+        """Return one column of the goal's table for these vertices."""
         return self.look_up(keys, partial(_role, name))
 
 
 @KeptWithGraph
-def backward_sites(graph: Graph, model: Model, campaign: Campaign) -> Sites:
-    return Sites(graph, model, campaign, backward=True)
+def backward_sites(graph: Graph, model: Model, goal: Goal) -> Sites:
+    return Sites(graph, model, goal, backward=True)
 
 
 @KeptWithGraph
-def forward_sites(graph: Graph, model: Model, campaign: Campaign) -> Sites:
-    return Sites(graph, model, campaign, backward=False)
+def forward_sites(graph: Graph, model: Model, goal: Goal) -> Sites:
+    return Sites(graph, model, goal, backward=False)
 
 
 @KeptWithGraph
-def _interval_shards(graph: Graph, model_name: str) -> Shards:
-    figures = ["low", "high"] if model_name == "lt" else ["high"]
-    return build_shards(graph, with_intervals(graph, Model(model_name, None)), False, figures)
+def _interval_shards(graph: Graph, model: Model, backward: bool) -> Shards:
+    figures = ["low", "high"] if model.draws_by_target else ["high"]
+    return build_shards(graph, model.with_intervals(graph), backward, figures)
 
 
-def _role_shards(campaign: Campaign, shards: Shards) -> Parcels | None:
-    if campaign.roles is None:
+def _role_shards(goal: Goal, shards: Shards) -> Parcels | None:
+    if (table := goal.table()) is None:
         return None
-    columns = [F.col("id").alias("tail"), campaign.worth.alias("value")]
-    if campaign.has_costs:
-        columns += [F.coalesce(F.col("cost").cast("string"), F.lit("Infinity")).alias("exact_cost")]
-    if campaign.groups:
-        columns += [F.col("group").cast("int")]
-    roles = campaign.roles.select(*columns, "allowed", "reached")
-    return build_parcels(campaign.scratch, [roles], shards.boundaries, _in_key_order)
+    table = table.withColumnRenamed("id", "tail")
+    return build_parcels(goal.campaign.scratch, [table], shards.boundaries, _in_key_order)
 
 
 def _in_key_order(roles: Arrays) -> Arrays:

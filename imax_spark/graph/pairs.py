@@ -30,7 +30,7 @@ def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) ->
     if "chance" in rows.columns:
         chance = F.col("chance")
         figures["mass"] = repeats * chance
-        figures["hazard"] = repeats * F.when(chance < 1, -F.log1p(-chance)).otherwise(_CERTAIN)
+        figures["hazard"] = repeats * hazard_of(chance)
     if not directed:
         figures = {
             prefix + name: F.when(side, figure).otherwise(0)
@@ -45,6 +45,10 @@ def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) ->
         totals = [combine(figure).alias(name) for name, figure in figures.items()]
         grouped = rows.groupBy("src", "dst").agg(*totals)
     return grouped.sortWithinPartitions("src")  # by one long, which Spark sorts by radix
+
+
+def hazard_of(chance: Column) -> Column:
+    return F.when(chance < 1, -F.log1p(-chance)).otherwise(_CERTAIN)
 
 
 def settle(grouped: DataFrame, mirrored: bool, merge: bool) -> DataFrame:

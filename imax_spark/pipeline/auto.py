@@ -6,13 +6,12 @@ from dataclasses import replace
 from typing import Any
 
 from imax_spark.diffusion.estimate import PRECISION
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.moments import Moments
 from imax_spark.graph.search import SlowSearch
 from imax_spark.log import log, warn
 from imax_spark.options import Options
-from imax_spark.pipeline.inputs.lineup import algorithms_of, worth_running
-from imax_spark.pipeline.placement import NoRoom
+from imax_spark.pipeline.plan import NoRoom
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.selecting import Contender, pick, problem_of, seed_count
@@ -24,7 +23,7 @@ _ROUGHEST = 0.02  # the margin of a spread in the report, however clear the winn
 
 def pick_seeds(run: Run, model: Model) -> tuple[Contender, list[dict[str, Any]]]:
     """Return the winner and, if there was a contest, the `contenders` of run.json."""
-    *heuristic, last = worth_running(run.options, model.p is not None)
+    *heuristic, last = run.plan.algorithms
     rival = None
     try:
         rival = _pick(run, model, heuristic[0], may_give_up=True) if heuristic else None
@@ -33,7 +32,7 @@ def pick_seeds(run: Run, model: Model) -> tuple[Contender, list[dict[str, Any]]]
     try:
         found = _pick(run, model, last)
     except NoRoom as error:
-        if (fallback := algorithms_of(run.options)[0]) == last:
+        if (fallback := next(iter(run.plan.selection))) == last:
             raise
         warn("no_sampling", f"These are the seeds of {fallback}, and may be poor. {error}")
         return rival or _pick(run, model, fallback), []
@@ -46,7 +45,7 @@ def pick_seeds(run: Run, model: Model) -> tuple[Contender, list[dict[str, Any]]]
 def _pick(run: Run, model: Model, algorithm: str, may_give_up: bool = False) -> Contender:
     wanted = _wanted(run.options, seed_count(run))
     log.info("Selecting %s with %s under %s", wanted, algorithm, run.describe(model))
-    return pick(run, model, algorithm, run.options.engine or "dataframe", may_give_up)
+    return pick(run, model, algorithm, may_give_up)
 
 
 def _wanted(options: Options, k: int) -> str:
@@ -62,7 +61,7 @@ def _judge(
 ) -> tuple[Contender, list[dict[str, Any]]]:
     """Score both lists on samples that neither saw. The heuristic wins a tie."""
     both = heuristic, sampled
-    problem = problem_of(run, model, seed_count(run), sampled.engine == "shards")
+    problem = problem_of(run, model, seed_count(run), sampled.place)
     lists = [each.keys for each in both]
     moments = problem.simulator.estimate(lists, "contest", judged=2, precision=_precision).moments
     spreads = moments.means[:, -1].tolist()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from imax_spark.diffusion.models import CHANCE_OPTIONS, DEFAULT_MODEL, MODELS
 from imax_spark.errors import InputError, flag
 from imax_spark.options import COMPARE, ESTIMATE, FIT, ID_LISTS, PREPARE, SELECT, Options
 from imax_spark.pipeline.inputs.lineup import algorithms_of, choose_lineup
@@ -94,16 +95,15 @@ def _algorithm_problems(options: Options, names: list[str]) -> Iterator[str]:
 
 
 def _model_problems(options: Options, job: str) -> Iterator[str]:
-    setters = [flag(name) for name in ("p", "probability", "actions") if options.asks_for(name)]
+    model = options.model or DEFAULT_MODEL
+    setters = [flag(name) for name in CHANCE_OPTIONS if options.asks_for(name)]
     if setters[1:]:
         yield f"{setters[0]} and {setters[1]} both set the chances. Give one."
     if options.p is not None and job != COMPARE and len(options.p) > 1:
         yield "--p takes one number here, with a decimal point; only compare takes several."
-    if options.model in ("wc", "lt"):
-        if options.p is not None:
-            yield f"--p does not apply to --model {options.model}. Leave it out."
-        if options.actions is not None:
-            yield f"--actions fits the chances of --model ic, not {options.model}. Drop one."
+    for name in filter(options.asks_for, CHANCE_OPTIONS):
+        if name not in MODELS[model].takes:
+            yield f"{flag(name)} does not apply to --model {model}. Drop one."
 
 
 def _estimate_problems(options: Options, job: str) -> Iterator[str]:

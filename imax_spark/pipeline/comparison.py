@@ -10,22 +10,20 @@ import pandas as pd
 
 from imax_spark.campaign.own_seeds import read_old_seeds, running_cost
 from imax_spark.cluster.deadline import OutOfTime
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.tally import Tally
 from imax_spark.errors import InputError
 from imax_spark.log import log, warn
 from imax_spark.options import COMPARE
 from imax_spark.pipeline.inputs.lineup import choose_lineup
 from imax_spark.pipeline.outputs import Outputs
-from imax_spark.pipeline.placement import fastest_heuristic_engine, place_cascades, place_selection
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Comparison
 from imax_spark.pipeline.run import Run
-from imax_spark.pipeline.scoring import score_together
+from imax_spark.pipeline.scoring import place_of_estimate, score_together
 from imax_spark.pipeline.seed_table import check_names
-from imax_spark.pipeline.selecting import pick, seed_count, select
+from imax_spark.pipeline.selecting import engine_name, pick, seed_count, select
 from imax_spark.safe_csv import csv_bytes
-from imax_spark.selection.registry import ALGORITHMS
 from imax_spark.write.report.comparison_page import comparison_page
 
 _COLUMNS = (
@@ -54,20 +52,19 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
     with run.meter.step("load"):
         for name, source in lineup.own_lists.items():
             own.append(_Entry(name, "given", read_old_seeds(run.campaign, source, name)))
-    kind = place_cascades(run, models[0])
+    kind = place_of_estimate(run)
     assert kind is not None  # compare refuses --trials 0
-    engine = options.engine or fastest_heuristic_engine(run)
 
     rows: list[dict[str, Any]] = []
     estimates = []
     for model in models:
-        entries = [_attempt(run, model, name, engine) for name in lineup.algorithms]
+        entries = [_attempt(run, model, name) for name in lineup.algorithms]
         check_names(run.campaign, list({key for entry in entries for key in entry.keys}))
         done = [entry for entry in entries + own if entry.keys]
         if done:
             log.info("Scoring %d lists under %s", len(done), run.describe(model))
             with run.meter.step("estimate"):
-                found = score_together(run, model, kind, [entry.keys for entry in done])
+                found = score_together(run, model, [entry.keys for entry in done])
             estimates.append(
                 {"p": model.p, "trials": found.moments.trials, "converged": found.converged}
             )
@@ -86,7 +83,7 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
         "reference": lineup.reference,
         "p": None if models[0].p is None else [model.p for model in models],
         "k": k if options.budget is None else options.k,
-        "engine": engine,
+        "engine": run.plan.heuristic_engine,
         "cascades": kind,
     }
     record = {**run_record(run, COMPARE, models[0], settled), "estimates": estimates}
@@ -96,18 +93,18 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
     return Comparison(results, record)
 
 
-def _attempt(run: Run, model: Model, name: str, engine: str) -> _Entry:
+def _attempt(run: Run, model: Model, name: str) -> _Entry:
     """Run one algorithm. Whatever goes wrong with it must not lose the others."""
     log.info("Selecting with %s under %s", name, run.describe(model))
-    limit = run.options.time_limit
+    limit, step = run.options.time_limit, run.plan.selection[name]
+    engine = engine_name(step.place)
     try:
-        engine = place_selection(run, model, name, engine)
-        if engine == "memory" and ALGORITHMS[name].is_heuristic:
+        if step.checked_place() == "memory":
             # These take milliseconds, far less than loading their code does the first time.
             few = min(len(run.campaign.included) + _WARM_UP_SEEDS, seed_count(run))
             select(run, model, name, engine, few, aside=True)
-        picked = pick(run, model, name, engine, seconds=limit)
-        engine, picks = picked.engine, picked.selection.picks
+        picked = pick(run, model, name, seconds=limit)
+        engine, picks = engine_name(picked.place), picked.selection.picks
         if not picks.vertices:
             raise InputError("it picked nobody, since no possible seed brings anyone else in")
         return _Entry(name, engine, picks.vertices, picks.times)

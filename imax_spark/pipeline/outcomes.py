@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from imax_spark.campaign.campaign import Campaign
 from imax_spark.diffusion.estimate import Cascades, Estimate
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.graph import Graph
@@ -20,12 +21,12 @@ _FEWEST_BY_STEP = 20
 _MOST_STEPS = 100  # listed one by one; the last entry takes in all later ones
 
 
-def facts_of(found: Estimate, people: float) -> dict[str, Any]:
+def facts_of(campaign: Campaign, found: Estimate, people: float) -> dict[str, Any]:
     """Return the entries `spread` and, with --group, `groups`."""
     cascades, tally, converged = found
-    campaign, sizes = cascades.experiment.campaign, tally.sizes
+    goal, sizes = cascades.experiment.goal, tally.sizes
     mean, own = float(tally.moments.means[0, -1]), float(tally.own[0] / tally.trials)
-    beyond = mean if campaign.beyond_seeds else max(mean - own, 0.0)
+    beyond = max(mean - own, 0.0) if goal.counts_seeds else mean
     spread: dict[str, Any] = {
         "mean": mean,
         "stderr": finite(tally.moments.stderrs(0)[-1]),
@@ -44,7 +45,7 @@ def facts_of(found: Estimate, people: float) -> dict[str, Any]:
     if campaign.target is not None:
         meets = sizes >= campaign.target * (1 - 1e-12)
         spread["target_chance"] = float(meets.mean())
-    if own > beyond and not campaign.beyond_seeds:
+    if own > beyond and goal.counts_seeds:
         what = "the seeds' own value" if campaign.has_values else "the seeds themselves"
         warn(
             "own_share",

@@ -13,7 +13,7 @@ from importlib import metadata
 from typing import Any
 
 from imax_spark import __version__
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.log import Caveat, keeping_warnings
 from imax_spark.options import SPECS
 from imax_spark.pipeline.run import Run

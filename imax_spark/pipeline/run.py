@@ -9,15 +9,21 @@ from dataclasses import dataclass
 from imax_spark.campaign.build import build_campaign
 from imax_spark.campaign.campaign import Campaign
 from imax_spark.campaign.campaign_options import CampaignOptions
+from imax_spark.cluster.memory import driver_room, executor_room
 from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.finished import without_finished
-from imax_spark.diffusion.model import Model, choose_model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.simulator import Simulator
+from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.report import check_unused_chances
 from imax_spark.graph.store import explaining_damage
 from imax_spark.options import COMPARE, FIT, SELECT, Options
 from imax_spark.pipeline.inputs.fitted import check_fit, fit_graph
+from imax_spark.pipeline.inputs.lineup import models_of
+from imax_spark.pipeline.plan import RunPlan, Sizes, bytes_held, plan_run
 
 
 @dataclass
@@ -29,6 +35,7 @@ class Run:
     scratch: Scratch
     campaign: Campaign
     models: list[Model]  # one for each --p
+    plan: RunPlan
     resumable: bool = False
     resumed: bool = False
 
@@ -57,16 +64,36 @@ class Run:
             if job in (SELECT, COMPARE):
                 check_fit(graph)
             with meter.step("load"):
-                models = [
-                    choose_model(graph, options.model, p, options.max_steps)
-                    for p in options.p or [None]
-                ]
+                models = models_of(options, graph.shape.mass is not None)
+                models[0].check(graph)
                 campaign = build_campaign(graph, scratch, options.part(CampaignOptions))
                 rest = without_finished(graph, models[0], campaign, scratch)
-            yield cls(loaded, rest, options, meter, scratch, campaign, models, resumable, resumed)
+                plan = plan_run(_sizes(rest, options.memory_limit), options, job, models[0])
+            yield cls(
+                loaded, rest, options, meter, scratch, campaign, models, plan, resumable, resumed
+            )
+
+    def simulator(self, model: Model, place: str, sets_place: str | None) -> Simulator:
+        """Return what runs cascades at `place`, and draws RR sets at `sets_place`."""
+        budget = self.plan.memory_budget(place)
+        if self.options.memory_limit is None:  # the graph's arrays have since taken some
+            budget = min(budget, driver_room(self.scratch.spark, None))
+        goal, seed = Goal.of(self.campaign), self.options.seed
+        return Simulator(self.graph, model, goal, self.scratch, seed, budget, place, sets_place)
 
     def describe(self, model: Model) -> str:
         if model.p is None:
             return model.name + ", with fitted chances" * ("fit" in self.graph.facts)
         assumed = "" if self.options.p else " (assumed; set it with --p)"
         return f"{model.name}, p = {model.p:g}{assumed}"
+
+
+def _sizes(graph: Graph, memory_limit: int | None) -> Sizes:
+    spark = graph.scratch.spark
+    budget = driver_room(spark, memory_limit)
+    if memory_limit is None and (compact_copy.is_ready(graph) or backward_copy.is_ready(graph)):
+        budget += bytes_held(graph.shape)  # which is no longer among the free memory
+    return Sizes(
+        graph.shape, graph.report.vertices, budget, executor_room(spark),
+        graph.scratch.cluster.has_arrow, bool(graph.facts.get("from_memory")),
+    )  # fmt: skip

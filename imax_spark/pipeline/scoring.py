@@ -14,7 +14,7 @@ from imax_spark.campaign.own_seeds import running_cost
 from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate
 from imax_spark.diffusion.interval import Z95
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.sets import TooManySamples
 from imax_spark.diffusion.simulator import Simulator
@@ -22,7 +22,7 @@ from imax_spark.errors import InputError
 from imax_spark.log import log, warn
 from imax_spark.pipeline import outcomes
 from imax_spark.pipeline.inputs.lineup import algorithms_of
-from imax_spark.pipeline.placement import samples_on_shards
+from imax_spark.pipeline.plan import WAYS, NoRoom
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.seed_table import check_names, seed_table
@@ -44,27 +44,37 @@ class Score:
     reach: DataFrame | None = None  # for --reach-output
 
 
+def place_of_estimate(run: Run) -> str | None:
+    """Say where the estimate will run, if there is one. Any refusal thus comes before the work."""
+    if run.options.certify:
+        run.plan.rr_sets.checked_place()
+    if (step := run.plan.cascades) is None:
+        return None
+    place = step.checked_place()
+    if run.options.cascades in (None, "auto"):
+        log.info("Cascades will run %s, since %s.", WAYS[place], step.reason or "that fits")
+    return place
+
+
 def score(
     run: Run,
     model: Model,
-    place: str | None,
     keys: list[int],
     certificate: Certificate | None,
     with_baseline: bool,
 ) -> Score:
-    """Score one list at the `place` that `place_cascades` chose."""
     limited = _within_plan(run, keys) if keys else run
     if run.options.certify and certificate is None and keys:
         certificate = _certify(limited, model, keys)
     proof = {} if certificate is None else {"certificate": asdict(certificate)}
-    if place is None or not keys:
+    if run.plan.cascades is None or not keys:
         return _without_trials(run, keys, proof, certificate)
 
-    rival = _baseline_seeds(limited, model, place, len(keys)) if with_baseline else []
+    rival = _baseline_seeds(limited, model, len(keys)) if with_baseline else []
     log.info("Estimating the spread under %s", run.describe(model))
     lists, limit = [keys, rival] if rival else [keys], run.options.time_limit
-    simulator = _simulator(run, model, place)
-    cascades, tally, converged = found = _estimate(run, simulator, lists, limit, judged=1)
+    simulator, found = _estimate(run, model, lists, limit, judged=1)
+    cascades, tally, converged = found
     if not converged and run.options.trials is None:
         warn(
             "not_converged",
@@ -72,7 +82,10 @@ def score(
             "trials. More --trials, or more time, give a surer one.",
         )
     table = seed_table(run.campaign, keys, tally.moments)
-    facts = {**outcomes.facts_of(found, simulator.people_reached(found, limit)), **proof}
+    facts = {
+        **outcomes.facts_of(run.campaign, found, simulator.people_reached(found, limit)),
+        **proof,
+    }
     if run.options.output or run.options.output_table:
         table = _with_dropouts(limited, model, table, keys, facts["spread"]["mean"])
     baseline = None
@@ -84,41 +97,33 @@ def score(
     )
 
 
-def score_together(run: Run, model: Model, place: str, lists: list[list[int]]) -> Estimate:
+def score_together(run: Run, model: Model, lists: list[list[int]]) -> Estimate:
     """Score several lists on the same samples, each within the usual margin."""
-    return _estimate(run, _simulator(run, model, place), lists, None, judged=len(lists))
-
-
-def _simulator(run: Run, model: Model, place: str) -> Simulator:
-    options = run.options
-    return Simulator(
-        run.graph, model, run.campaign, run.scratch, options.seed, options.memory_limit, place
-    )
+    return _estimate(run, model, lists, None, judged=len(lists))[1]
 
 
 def _estimate(
-    run: Run, simulator: Simulator, lists: list[list[int]], seconds: float | None, judged: int
-) -> Estimate:
-    options = run.options
-    try:
-        found = simulator.estimate(
-            lists, "estimate", options.trials, needs_sizes=options.target is not None,
-            count_reach=options.reach_output is not None, seconds=seconds, judged=judged,
-        )  # fmt: skip
+    run: Run, model: Model, lists: list[list[int]], seconds: float | None, judged: int
+) -> tuple[Simulator, Estimate]:
+    options, step, check = run.options, run.plan.cascades, run.plan.check
+    assert step is not None
+    budget = format_bytes(run.plan.memory_budget(step.place))
+    cause = f"One cascade takes more than the driver's {budget} (see --memory-limit)"
+    for place in filter(None, (step.place, step.fallback)):
+        if place != step.place:
+            warn("slow_cascades", f"{cause}, so cascades run as DataFrame passes, which is slow.")
+        simulator = run.simulator(model, place, None if check.refusal else check.place)
+        try:
+            found = simulator.estimate(
+                lists, "estimate", options.trials, needs_sizes=options.target is not None,
+                count_reach=options.reach_output is not None, seconds=seconds, judged=judged,
+            )  # fmt: skip
+        except TooManySamples:
+            continue
         if (method := found.cascades.method) != Cascades.method:
             log.info("  from %s, which cost less here; --trials N runs cascades", method)
-        return found
-    except TooManySamples:
-        cause = f"One cascade takes more than the driver's {format_bytes(simulator.room)}"
-        if options.cascades == "shards":
-            raise InputError(
-                f"{cause}. Raise --memory-limit, or use --cascades dataframe."
-            ) from None
-        warn(
-            "slow_cascades",
-            f"{cause}, so cascades run as DataFrame passes, which is slow (see --memory-limit).",
-        )
-        return _estimate(run, replace(simulator, place="dataframe"), lists, seconds, judged)
+        return simulator, found
+    raise InputError(f"{cause}. Raise that, or use --cascades dataframe.")
 
 
 def _without_trials(
@@ -131,10 +136,10 @@ def _without_trials(
     return Score(seed_table(run.campaign, keys, None), {"spread": spread, **proof}, certificate)
 
 
-def _sampling_problem(run: Run, model: Model, k: int, user: str) -> Problem:
+def _sampling_problem(run: Run, model: Model, k: int) -> Problem:
     """Return the problem of reaching most, whatever target the run has."""
-    problem = problem_of(run, model, k, samples_on_shards(run, model, user))
-    return replace(problem, campaign=problem.simulator.without_goals().campaign, needs=None)
+    run = replace(run, campaign=replace(run.campaign, group_target=None))
+    return problem_of(run, model, k, run.plan.rr_sets.checked_place())
 
 
 def _within_plan(run: Run, keys: list[int]) -> Run:
@@ -154,7 +159,7 @@ def _certify(run: Run, model: Model, keys: list[int]) -> Certificate:
         k = run.options.k or campaign.allowed_count
     elif campaign.beyond_seeds and run.options.seeds is None:
         k = seed_count(run)
-    problem = _sampling_problem(run, model, min(k, campaign.allowed_count), "--certify")
+    problem = _sampling_problem(run, model, min(k, campaign.allowed_count))
     with refusing_too_many_samples("--certify"):
         return best.certify(problem, keys)
 
@@ -165,8 +170,8 @@ def _with_dropouts(
     if run.options.cascades == "dataframe" or run.options.time_limit is not None:
         return table
     try:
-        found = dropouts(_sampling_problem(run, model, len(keys), "this"), keys, spread)
-    except (TooManySamples, InputError):
+        found = dropouts(_sampling_problem(run, model, len(keys)), keys, spread)
+    except (TooManySamples, NoRoom):
         warn(
             "no_substitutes",
             "There is no room to work out each seed's loss and substitute (see --memory-limit).",
@@ -176,8 +181,9 @@ def _with_dropouts(
     return outcomes.with_dropouts(table, found, run.graph)
 
 
-def _baseline_seeds(run: Run, model: Model, place: str, size: int) -> list[int]:
-    engine = "memory" if place == "broadcast" else "dataframe"
+def _baseline_seeds(run: Run, model: Model, size: int) -> list[int]:
+    step = run.plan.cascades
+    engine = "memory" if step and step.place == "broadcast" else "dataframe"
     k = size if run.campaign.budget is None else run.options.k or run.campaign.allowed_count
     return select(run, model, BASELINE, engine, k, aside=True).picks.vertices
 

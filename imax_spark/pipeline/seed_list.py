@@ -10,13 +10,12 @@ from imax_spark.log import warn
 from imax_spark.options import ESTIMATE, SELECT
 from imax_spark.pipeline.auto import pick_seeds
 from imax_spark.pipeline.outputs import Outputs
-from imax_spark.pipeline.placement import place_cascades
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Result
 from imax_spark.pipeline.run import Run
-from imax_spark.pipeline.scoring import BASELINE, Score, score
+from imax_spark.pipeline.scoring import BASELINE, Score, place_of_estimate, score
 from imax_spark.pipeline.seed_table import as_arrow
-from imax_spark.pipeline.selecting import seed_count
+from imax_spark.pipeline.selecting import engine_name, seed_count
 from imax_spark.safe_csv import csv_bytes
 from imax_spark.selection.registry import ALGORITHMS, AUTO
 from imax_spark.write.report.selection_page import selection_page
@@ -24,7 +23,7 @@ from imax_spark.write.report.selection_page import selection_page
 
 def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> Result:
     options, model, k = run.options, run.models[0], seed_count(run)
-    place = place_cascades(run, model)  # now, so that any refusal comes before the selection
+    place = place_of_estimate(run)  # now, so that any refusal comes before the selection
     named = ALGORITHMS.get(options.algorithm or AUTO)
     if named and named.is_heuristic and options.budget is not None:
         warn(
@@ -40,13 +39,13 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
         # The console tells the lead over the baseline where that is cheap.
         is_news = for_console and place == "broadcast" and (not named or named.is_heuristic)
         with_baseline = (outputs.result is not None or is_news) and winner.algorithm != BASELINE
-        found = score(run, model, place, winner.keys, winner.selection.certificate, with_baseline)
+        found = score(run, model, winner.keys, winner.selection.certificate, with_baseline)
     spread = found.facts["spread"]
     alone = {"algorithm": winner.algorithm, "spread": spread["mean"], "stderr": spread["stderr"]}
     found.facts["contenders"] = contenders or [alone]
     settled = {
         "algorithm": winner.algorithm,
-        "engine": winner.engine,
+        "engine": engine_name(winner.place),
         "k": options.k if options.k_is_open else k,
         "cascades": place,
     }
@@ -56,11 +55,11 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
 def score_own_seeds(run: Run, outputs: Outputs) -> Result:
     with run.meter.step("load"):
         keys = read_own_seeds(run.campaign, run.options.seeds)
-    place = place_cascades(run, run.models[0])
+    place = place_of_estimate(run)
     if outputs.table:
         outputs.table.create(run.graph.label_type)
     with run.meter.step("estimate"):
-        found = score(run, run.models[0], place, keys, None, outputs.result is not None)
+        found = score(run, run.models[0], keys, None, outputs.result is not None)
     return _publish(run, ESTIMATE, found, {"k": len(keys), "cascades": place}, outputs)
 
 

@@ -14,12 +14,14 @@ from typing import Any
 from imax_spark.cluster.deadline import time_limit
 from imax_spark.cluster.journal import Journal
 from imax_spark.cluster.memory import format_bytes
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples.sets import TooManySamples
 from imax_spark.errors import InputError
+from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.search import Patience, SlowSearch
+from imax_spark.graph.shards.stored import shards_of
 from imax_spark.log import log
-from imax_spark.pipeline.placement import NoRoom, fastest_heuristic_engine, place_selection
+from imax_spark.pipeline.plan import NoRoom
 from imax_spark.pipeline.run import Run
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.needs import Needs
@@ -35,12 +37,17 @@ _MOST_LEVELS = 24  # of a search on DataFrames; social graphs are crossed in few
 @dataclass(frozen=True)
 class Contender:
     algorithm: str
-    engine: str
+    place: str
     selection: Selection
 
     @property
     def keys(self) -> list[int]:
         return self.selection.picks.vertices
+
+
+def engine_name(place: str) -> str:
+    """Return what run.json and results.csv call a selection's place."""
+    return "memory" if place == "broadcast" else place
 
 
 def seed_count(run: Run) -> int:
@@ -70,48 +77,56 @@ def seed_count(run: Run) -> int:
     return min(k or DEFAULT_K, allowed)
 
 
-def problem_of(run: Run, model: Model, k: int, on_shards: bool) -> Problem:
+def problem_of(run: Run, model: Model, k: int, place: str) -> Problem:
     options = run.options
     return Problem(
-        run.graph, model, run.campaign, run.scratch, k, options.seed, options.memory_limit,
-        on_shards, thorough=bool(options.certify),
+        run.graph, model, run.campaign, run.scratch, k, options.seed,
+        partial(run.simulator, model, place, place), thorough=bool(options.certify),
     )  # fmt: skip
 
 
 def pick(
-    run: Run,
-    model: Model,
-    algorithm: str,
-    engine: str,
-    may_give_up: bool = False,
-    seconds: float | None = None,
+    run: Run, model: Model, algorithm: str, may_give_up: bool = False, seconds: float | None = None
 ) -> Contender:
-    """Run an algorithm where it fits. `engine` is the one wanted for a heuristic.
+    """Run an algorithm where the plan puts it.
 
     A slow search on DataFrames is finished in memory. Where the graph does not fit it goes on, or
     if it `may_give_up` raises SlowSearch.
     """
-    engine, patience = place_selection(run, model, algorithm, engine), Patience()
-    searches = engine == "dataframe" and ALGORITHMS[algorithm].searches
-    fits = searches and fastest_heuristic_engine(run) == "memory"
-    if fits or may_give_up:
+    step, patience = run.plan.selection[algorithm], Patience()
+    if step.fallback or may_give_up:
         patience = Patience(_MOST_LEVELS, whole_searches=not may_give_up)
-    try:
+
+    def pick_at(place: str) -> Contender:
+        with run.meter.step("load"):
+            _build_arrays(run, place, ALGORITHMS[algorithm].runs_on_shards)
         with run.meter.step("select"), time_limit(run.scratch.spark, seconds):
-            selection = select(run, model, algorithm, engine, patience=patience)
+            selection = select(run, model, algorithm, place, patience=patience)
+        return Contender(algorithm, place, selection)
+
+    if step.reason and not step.refusal:
+        log.info("  samples will be drawn from shards, since %s", step.reason)
+    try:
+        return pick_at(step.checked_place())
     except SlowSearch:
-        if not fits:
+        if step.fallback is None:
             raise
         log.info("  its searches take many passes, so it finishes in memory")
-        return pick(run, model, algorithm, "memory", seconds=seconds)
-    return Contender(algorithm, engine, selection)
+        return pick_at(step.fallback)
+
+
+def _build_arrays(run: Run, place: str, backward: bool) -> None:
+    if place == "shards":
+        shards_of(run.graph, backward)
+    elif place != "dataframe":
+        (backward_copy if backward else compact_copy)(run.graph)
 
 
 def select(
     run: Run,
     model: Model,
     algorithm: str,
-    engine: str,
+    place: str,
     k: int | None = None,
     aside: bool = False,
     patience: Patience | None = None,
@@ -147,16 +162,16 @@ def select(
 
     given = run.options.given()
     parameters = {name: given[name] for name in entry.parameters if name in given}
-    if entry.searches and engine == "dataframe":
+    if entry.searches and place == "dataframe":
         parameters["patience"] = patience or Patience()
     with run.scratch.scope() as scratch:
         problem = replace(
-            problem_of(run, model, k or seed_count(run), engine == "shards"),
+            problem_of(run, model, k or seed_count(run), place),
             scratch=scratch,
             resumed=_shifted(earlier.picks, started) if earlier else None,
             finish_round=finish_round,
         )
-        function = partial(entry.function(engine), **parameters)
+        function = partial(entry.function(place), **parameters)
         if entry.on_frames:
             return record(_after_included(problem, function), True)
         with refusing_too_many_samples(algorithm):

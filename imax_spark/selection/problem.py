@@ -10,7 +10,7 @@ import numpy as np
 
 from imax_spark.campaign.campaign import Campaign, Roles
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph.compact import CompactGraph, compact_copy
@@ -45,8 +45,7 @@ class Problem:
     scratch: Scratch
     k: int
     random_seed: int = 0
-    memory_limit: int | None = None
-    on_shards: bool = False  # whether samples come from shards, or from the compact graph
+    simulate: Callable[[], Simulator] | None = None  # None for a heuristic
     thorough: bool = False  # whether a certificate is worth more time than the seeds took
     needs: Needs | None = None
     resumed: Picks | None = None  # picks of an earlier run, which the DataFrame engine goes on from
@@ -62,10 +61,8 @@ class Problem:
 
     @cached_property
     def simulator(self) -> Simulator:
-        return Simulator(
-            self.graph, self.model, self.campaign, self.scratch, self.random_seed,
-            self.memory_limit, "shards" if self.on_shards else "broadcast",
-        )  # fmt: skip
+        assert self.simulate is not None
+        return self.simulate()
 
     @cached_property
     def sampler(self) -> Sampler:

@@ -29,13 +29,15 @@ from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.session import job_session
 from imax_spark.diffusion.cascades.mapped import MappedCascades
 from imax_spark.diffusion.estimate import Experiment
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.models.independent import IndependentCascade
+from imax_spark.diffusion.models.weighted import WeightedCascade
 from imax_spark.diffusion.moments import Moments
-from imax_spark.diffusion.slots import pair_chances
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.graph import Graph
 
-MODELS = (Model("ic", 0.01), Model("ic", 0.1), Model("wc", None))
+MODELS = (IndependentCascade(0.01), IndependentCascade(0.1), WeightedCascade())
 PEER_SECONDS = 100
 SCORING_TRIALS = 20_000
 REPEATS = 5
@@ -43,7 +45,9 @@ REPEATS = 5
 
 def cascades_of(graph: Graph, model: Model, *lists: list[int]) -> MappedCascades:
     campaign = Campaign.open_to_all(graph, graph.scratch)
-    return MappedCascades(Experiment(graph, model, campaign, graph.scratch, list(lists), 1))
+    return MappedCascades(
+        Experiment(graph, model, Goal.of(campaign), graph.scratch, list(lists), 1)
+    )
 
 
 def keys_of(graph: Graph, algorithm: str, model: Model, **options: Any) -> list[int]:
@@ -59,7 +63,7 @@ def cynetdiff_seconds(graph: Graph, model: Model, keys: list[int], trials: int) 
     peer = IndependentCascadeModel(
         array.array("I", compact.forward.offsets[:-1].tolist()),
         array.array("I", compact.forward.heads.tolist()),
-        activation_probs=array.array("f", pair_chances(compact, model).tolist()),
+        activation_probs=array.array("f", model.chances(compact).tolist()),
     )
     return timed(peer.compute_marginal_gains, compact.indices(keys).tolist(), [], trials)[1]
 
@@ -135,9 +139,7 @@ def pynetim_imm(graph: Graph, model: Model) -> tuple[list[int], float] | None:
         [compact.forward.of_tails(np.arange(len(compact.keys))), compact.forward.heads], 1
     )
     ours, theirs = context.Pipe()
-    process = context.Process(
-        target=run_pynetim, args=(pairs, pair_chances(compact, model), theirs)
-    )
+    process = context.Process(target=run_pynetim, args=(pairs, model.chances(compact), theirs))
     process.start()
     theirs.close()
     try:
@@ -165,7 +167,7 @@ def best_seeds(graphs: dict[str, Graph], shared: Path, with_peer: bool) -> None:
     )  # fmt: skip
     for name, graph in graphs.items():
         for algorithm in ("best", "imm"):  # start the workers and load the compiled code
-            keys_of(graph, algorithm, Model("ic", 0.001))
+            keys_of(graph, algorithm, IndependentCascade(0.001))
         for model in MODELS:
             peer = pynetim_imm(graph, model) if with_peer else None
             memory.take()

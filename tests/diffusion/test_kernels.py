@@ -3,8 +3,9 @@ import numpy as np
 import pytest
 
 from imax_spark.campaign.campaign import Campaign
+from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.draws import draw, exponential, stream_key
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models import model_class
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.finalists import finalists_of
 from imax_spark.diffusion.samples.mapped import MappedSampler
@@ -48,7 +49,7 @@ def test_pooled_moments_equal_those_of_all_trials():
 def test_reverse_sets_estimate_every_vertexs_spread(graph_of, on_the_driver, rows, model, p, steps):
     graph, plain = graph_of(rows), Plain(rows, True, model, p)
     campaign = Campaign.open_to_all(graph, graph.scratch)
-    sampler = MappedSampler(graph, Model(model, p, steps), campaign, 0, 2**30)
+    sampler = MappedSampler(graph, model_class(model)(p, steps), Goal.of(campaign), 0, 2**30)
     sets = sampler.extend(None, 1_000_000, "test")
     gains = Coverage(finalists_of(sampler, sets, 100, [], None)).gains()
     exact = Exact(plain, steps)

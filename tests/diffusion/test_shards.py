@@ -17,7 +17,10 @@ from imax_spark.cluster.tasks.workers import Shared, Workers
 from imax_spark.diffusion import sites, walks
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
 from imax_spark.diffusion.estimate import Experiment
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.independent import IndependentCascade
+from imax_spark.diffusion.models.threshold import LinearThreshold
+from imax_spark.diffusion.models.weighted import WeightedCascade
 from imax_spark.diffusion.samples.finalists import finalists_of
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph import compact
@@ -28,7 +31,7 @@ from tests.oracles import Exact, Plain, random_rows
 # Keys from under 0 to past 32 bits, so that shards of both widths meet.
 ROWS = [tuple(key * 2**40 if key > 700 else key for key in row) for row in random_rows(3, 40, 130)]
 VERTICES = Plain(ROWS).vertices
-MODELS = [Model("ic", 0.2), Model("ic", 0.5, 2), Model("wc", None), Model("lt", None)]
+MODELS = [IndependentCascade(0.2), IndependentCascade(0.5, 2), WeightedCascade(), LinearThreshold()]
 
 
 @pytest.fixture(scope="module", autouse=True)
@@ -60,8 +63,10 @@ def tiny_campaign(spark, table):
 
 
 def both_ways(campaign, model):
-    mapped = Simulator(campaign.graph, model, campaign, campaign.scratch, 7, None, "broadcast")
-    return mapped, replace(mapped, place="shards")
+    return [
+        Simulator(campaign.graph, model, Goal.of(campaign), campaign.scratch, 7, 2**30, way, way)
+        for way in ("broadcast", "shards")
+    ]
 
 
 def as_keys(sampler, sets):
@@ -115,13 +120,13 @@ def test_cascades_are_those_of_the_mapped_graph(campaign, monkeypatch, model):
 
 
 @pytest.mark.parametrize("beyond", [False, True])
-@pytest.mark.parametrize("model", [Model("ic", 0.4), Model("lt", None, 2)])
+@pytest.mark.parametrize("model", [IndependentCascade(0.4), LinearThreshold(None, 2)])
 def test_an_estimate_from_sets_agrees_with_enumeration(tiny_campaign, model, beyond):
     campaign, lists = replace(tiny_campaign, beyond_seeds=beyond), ["bha", "d"]
     values = {vertex: 1.0 + place % 3 for place, vertex in enumerate("abcdefgh")}
     exact = Exact(Plain(TINY, True, model.name, model.p), model.max_steps, ["c"], values)
     keys = [["abcdefgh".index(vertex) for vertex in seeds] for seeds in lists]
-    experiment = Experiment(campaign.graph, model, campaign, campaign.scratch, keys, 0)
+    experiment = Experiment(campaign.graph, model, Goal.of(campaign), campaign.scratch, keys, 0)
     sampler = both_ways(campaign, model)[1].sampler
     tally = ReverseEstimate(experiment, sampler).run(0, 60_000, math.inf)
     for row, seeds in enumerate(lists):

@@ -6,10 +6,10 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
+from imax_spark.diffusion.model import Model
 
 from imax_spark import InputError, read_graph, select_seeds
 from imax_spark.campaign.build import CampaignOptions, build_campaign
-from imax_spark.diffusion.model import Model
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.needs import Needs

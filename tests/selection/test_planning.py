@@ -9,7 +9,9 @@ import pytest
 
 from imax_spark import InputError, estimate_spread, select_seeds
 from imax_spark.campaign.build import CampaignOptions, build_campaign
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.independent import IndependentCascade
+from imax_spark.diffusion.simulator import Simulator
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.needs import Needs
 from imax_spark.selection.planning.targets import meet_needs
@@ -50,11 +52,19 @@ def campaign(graph_of, table):
         yield variant
 
 
+def problem_of(campaign, k, **details):
+    graph, model, scratch = campaign.graph, IndependentCascade(P), campaign.scratch
+    seed, place = (
+        details.get("random_seed", 0),
+        "shards" if details.pop("on_shards", 0) else "broadcast",
+    )
+    simulator = Simulator(graph, model, Goal.of(campaign), scratch, seed, 2**32, place, place)
+    return Problem(graph, model, campaign, scratch, k, simulate=lambda: simulator, **details)
+
+
 def solve(campaign, algorithm, k=8, **details):
     needs = Needs.of(campaign)
-    problem = Problem(
-        campaign.graph, Model("ic", P), campaign, campaign.scratch, k, needs=needs, **details
-    )
+    problem = problem_of(campaign, k, needs=needs, **details)
     select = ALGORITHMS[algorithm].function("memory")
     selection = meet_needs(problem, select) if needs else select(problem)
     return [NAMES[key] for key in selection.picks.vertices], selection.certificate
@@ -135,7 +145,7 @@ def test_a_target_out_of_reach_says_what_the_most_is(campaign, on_the_driver):
 @pytest.mark.parametrize("beyond", [False, True])
 def test_losses_and_substitutes_agree_with_enumeration(campaign, on_the_driver, beyond):
     asked, seeds = campaign(beyond_seeds=beyond, budget=Decimal(8)), ["a", "h", "g"]
-    problem = Problem(asked.graph, Model("ic", P), asked, asked.scratch, 3)
+    problem = problem_of(asked, 3)
     whole = EXACT.spread(seeds, beyond)
     for seed, found in zip(seeds, dropouts(problem, [0, 7, 6], whole), strict=True):
         rest = [other for other in seeds if other != seed]

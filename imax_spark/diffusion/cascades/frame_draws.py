@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from pyspark.sql import DataFrame
 
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 
 # More digits would take the generated method past 8,000 bytes, which the JVM only interprets.
 _DIGITS = 16
@@ -17,11 +17,10 @@ _DIGITS = 16
 
 def with_live_mask(tries: DataFrame, model: Model, random_seed: int) -> DataFrame:
     """Add `live` to rows (src, dst, low, high, block, trying): the trials that get through."""
-    threshold = model.name == "lt"
-    owner = "dst" if threshold else "src, dst"
+    owner = "dst" if model.draws_by_target else "src, dst"
     tries = tries.selectExpr("*", f"xxhash64({random_seed}L, block, {owner}) AS draws")
     tries = tries.selectExpr("*", f"{_rounded('low')} AS lower", f"{_rounded('high')} AS upper")
-    live = _draws_below("upper") + (f" & ~{_draws_below('lower')}" if threshold else "")
+    live = _draws_below("upper") + (f" & ~{_draws_below('lower')}" if model.draws_by_target else "")
     return tries.selectExpr("*", f"trying & {live} AS live")
 
 

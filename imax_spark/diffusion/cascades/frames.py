@@ -20,7 +20,6 @@ from imax_spark.cluster.progress import described
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.cascades.frame_draws import with_live_mask
 from imax_spark.diffusion.estimate import Cascades, Experiment
-from imax_spark.diffusion.model import with_intervals
 from imax_spark.diffusion.tally import Gains, Tally
 from imax_spark.graph.ids import among
 from imax_spark.graph.passes import WIDTH, bit_mask, first_claims, follow
@@ -34,9 +33,11 @@ _LOG_EVERY = 25
 class FrameCascades(Cascades):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment)
-        self._model, self._campaign = experiment.model, experiment.campaign
+        self._model, self._goal = experiment.model, experiment.goal
         self._scratch, self._lists = experiment.scratch, experiment.lists
-        self._edges = with_intervals(experiment.graph, self._model)
+        self._edges = self._model.with_intervals(experiment.graph).select(
+            "src", "dst", "low", "high"
+        )
         self._counts: DataFrame | None = None
         self._rows_per_block = float(experiment.graph.shape.pairs + 1)  # until a run shows better
 
@@ -70,7 +71,7 @@ class FrameCascades(Cascades):
         return self._counts
 
     def _gains(self, trials: range) -> Gains:
-        blocks, reached = _blocks_of(trials), self._campaign.reached
+        blocks, reached = _blocks_of(trials), self._goal.reached()
         gains, most_rows = self.counting.blank(len(blocks) * WIDTH), 1
         for row in range(len(self._lists)):
             sources = self._sources(row)
@@ -90,13 +91,13 @@ class FrameCascades(Cascades):
             return slice((block - first_block) * WIDTH, (block - first_block + 1) * WIDTH)
 
         for block, rank, group, *figures in self._sum_by_trial(state).collect():
-            sums, heads = figures[:WIDTH], figures[-WIDTH:]
+            sums, people = figures[:WIDTH], figures[-WIDTH:]
             gains.by_rank[trials_of(block), row, rank - 1] += sums
             if row == 0:
-                gains.people[trials_of(block)] += heads
-            if row == 0 and self._campaign.groups:
+                gains.people[trials_of(block)] += people
+            if row == 0 and self._goal.group_count:
                 gains.by_group[trials_of(block), rank - 1, group] += sums
-        if self._campaign.reached_count:
+        if self._goal.reached_count:
             seeds = state.where(f"rank = 0 AND {among('id', self._lists[row])}")
             for key, block, mask in seeds.select("id", "block", "mask").collect():
                 bits = np.int64(mask) >> np.arange(WIDTH) & 1 == 1
@@ -140,17 +141,17 @@ class FrameCascades(Cascades):
         return merged.withColumn("fresh", F.lit(True))
 
     def _sum_by_trial(self, state: DataFrame) -> DataFrame:
-        """Return (block, rank, group), each trial's sum, and its heads too if those differ."""
-        state, campaign = state.where("rank > 0"), self._campaign
-        wanted = ["value"] * campaign.has_values + ["group"] * bool(campaign.groups)
-        if campaign.roles is not None and wanted:
-            state = state.join(campaign.roles.select("id", *wanted).hint("shuffle_hash"), "id")
+        """Return (block, rank, group), each trial's sum, and its people too if those differ."""
+        state, goal = state.where("rank > 0"), self._goal
+        wanted = ["value"] * goal.has_values + ["group"] * bool(goal.group_count)
+        if wanted and (table := goal.table()) is not None:
+            state = state.join(table.select("id", *wanted).hint("shuffle_hash"), "id")
         sums = (
             F.expr(f"sum((shiftright(mask, {bit}) & 1) * {worth})")
-            for worth in (("value", "1L") if campaign.has_values else ("1L",))
+            for worth in (("value", "1L") if goal.has_values else ("1L",))
             for bit in range(WIDTH)
         )
-        group = F.col("group") if campaign.groups else F.lit(0).alias("group")
+        group = F.col("group") if goal.group_count else F.lit(0).alias("group")
         return state.groupBy("block", "rank", group).agg(*sums)
 
     def _add_counts(self, state: DataFrame) -> None:

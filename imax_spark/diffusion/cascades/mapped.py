@@ -16,9 +16,10 @@ from pyspark.sql import DataFrame
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
 from imax_spark.cluster.transfer import upload
 from imax_spark.diffusion.estimate import Cascades, Experiment
+from imax_spark.diffusion.goal import Counting
 from imax_spark.diffusion.kernels.cascade import Details, new_workspace, run_cascades, sum_by_step
-from imax_spark.diffusion.slots import as_slots, forward_slots, pair_chances, step_limit
-from imax_spark.diffusion.tally import Counting, Tally
+from imax_spark.diffusion.slots import as_slots, forward_slots, step_limit
+from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.search_kernels import shorten_distances
 
@@ -78,14 +79,16 @@ class Trials:
 class MappedCascades(Cascades):
     def __init__(self, experiment: Experiment) -> None:
         super().__init__(experiment)
-        graph, campaign = experiment.graph, experiment.campaign
+        graph, goal = experiment.graph, experiment.goal
         self._compact, self._model = compact_copy(graph), experiment.model
-        self._roles, self._workers = campaign.arrays, Workers(graph.scratch)
-        values = self._roles.values if campaign.has_values else np.zeros(0)
-        groups = self._roles.groups.astype(np.int32)
+        columns, self._workers = goal.columns(), Workers(graph.scratch)
+        self._reached = np.flatnonzero(columns.get("reached", [])).astype(np.uint32)
+        self._values = columns.get("value", np.ones(len(self._compact.keys)))
+        values = self._values if goal.has_values else np.zeros(0)
+        groups = columns.get("group", np.zeros(0)).astype(np.int32)
         self.trials = Trials(
             forward_slots(graph, self._model),
-            Shared({"reached": self._roles.reached, "values": values, "groups": groups}),
+            Shared({"reached": self._reached, "values": values, "groups": groups}),
             [self._compact.indices(keys) for keys in experiment.lists],
             self.counting,
             experiment.stream,
@@ -132,14 +135,14 @@ class MappedCascades(Cascades):
 
     @cached_property
     def is_certain(self) -> bool:
-        chances = pair_chances(self._compact, self._model)
+        chances = self._model.chances(self._compact)
         return not ((chances > 0) & (chances < 1)).any()
 
     def _reachable(self, row: int) -> float:
-        chances = pair_chances(self._compact, self._model)
+        chances = self._model.chances(self._compact)
         possible = self._closure(self.trials.lists[row], chances > 0)
-        certain = self._closure(self._roles.reached, chances >= 1)
-        return float(self._roles.values[np.setdiff1d(possible, certain)].sum())
+        certain = self._closure(self._reached, chances >= 1)
+        return float(self._values[np.setdiff1d(possible, certain)].sum())
 
     def _closure(self, sources: np.ndarray, usable: np.ndarray) -> np.ndarray:
         """Return the vertices that `sources` reach along the usable pairs."""

@@ -19,7 +19,6 @@ from imax_spark.diffusion.estimate import PRECISION, Cascades, Experiment
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.levels import MET_SENTINEL
 from imax_spark.diffusion.moments import Moments
-from imax_spark.diffusion.people import root_scales
 from imax_spark.diffusion.samples.sampler import PROBE_WORK, Order
 from imax_spark.diffusion.samples.sets import Sets
 from imax_spark.diffusion.samples.sharded import ShardedSampler
@@ -34,10 +33,10 @@ class ReverseEstimate(Cascades):
     fewest, most = 20_000, 1 << 27
 
     def __init__(self, experiment: Experiment, sampler: ShardedSampler) -> None:
-        assert root_scales(sampler.campaign) is None
+        assert not sampler.goal.balances_groups
         super().__init__(experiment)
         self._sampler, self._width = sampler, self.counting.values.shape[1]
-        self._own = np.zeros_like(self.counting.values)  # see `people`
+        self._own = np.zeros_like(self.counting.values)  # see `RootWeights`
         for row, keys in enumerate(experiment.lists):
             self._own[row, : len(keys)] = sampler.look_up(sampler.numbers_of(keys), "own")
         self._like = Sets(1, 1)
@@ -46,7 +45,7 @@ class ReverseEstimate(Cascades):
         """Return the first list's rough spread, and the visits that a close estimate would take."""
         pilot = self._tally(range(self.most, self.most + _PILOT_SETS), 4 * PROBE_WORK)
         mean, error = pilot.moments.means[0, -1], pilot.moments.stderrs(0)[-1]
-        spread = mean + self.counting.beyond_seeds * pilot.own[0] / pilot.trials
+        spread = self.counting.with_seeds(pilot, 0)
         if not error > 0 or mean <= 0:  # too few sets were met to tell
             return spread, math.inf
         sets = pilot.trials * (Z95 * error / PRECISION / mean) ** 2
@@ -67,9 +66,9 @@ class ReverseEstimate(Cascades):
             ranks += found
             numbers = numbers[: len(roots)]
             like = max(like, work, key=lambda sets: sets.visits / sets.drawn)
-        self._like, count, campaign = like, len(numbers), self.experiment.campaign
+        self._like, count, goal = like, len(numbers), self.experiment.goal
         met = np.flatnonzero(np.min([column[:count] for column in ranks], axis=0) < self._width)
-        groups = self._sampler.look_up(roots[met], "group") if campaign.groups else 0 * met
+        groups = self._sampler.look_up(roots[met], "group") if goal.group_count else 0 * met
 
         # Sets that the same ranks meet are the same trial, so each kind is worked out once.
         kinds = np.column_stack([*(column[met] for column in ranks), groups])
@@ -84,15 +83,18 @@ class ReverseEstimate(Cascades):
 
     def _tally_kinds(self, kinds: np.ndarray, repeats: np.ndarray) -> Tally:
         """A kind is the first rank and the root's rank for each list, and then the group."""
-        campaign, count = self.experiment.campaign, repeats.sum()
+        goal, count = self.experiment.goal, repeats.sum()
         so_far = self._sampler.sampled * (kinds[:, :-1, None] <= np.arange(self._width))
         reached, rooted = so_far[:, 0::2], so_far[:, 1::2]  # [kind, list, rank]
-        lone = self._own * (not campaign.beyond_seeds)
-        counted = reached - rooted * campaign.beyond_seeds
-        in_group = kinds[:, -1, None] == np.arange(len(campaign.groups))
+        # The exact term has a part that is the same in each trial, and one for the trial's root.
+        lone, counted = (
+            goal.exact_term(self._own, 0 * self._own),
+            reached + goal.exact_term(0, rooted),
+        )
+        in_group = kinds[:, -1, None] == np.arange(goal.group_count)
         lone_by_group = (lone[0, :, None] * self.counting.groups).cumsum(axis=0)
         own = count * self.counting.values.sum(axis=1)
-        if campaign.reached_count:  # some of whom reach the seeds anyway
+        if goal.reached_count:  # some of whom reach the seeds anyway
             own = count * self._own.sum(axis=1) + repeats @ rooted[:, :, -1]
         return Tally(
             Moments.of(counted + lone.cumsum(axis=1), repeats),

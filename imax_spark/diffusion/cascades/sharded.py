@@ -35,12 +35,12 @@ class ShardedCascades(Cascades):
 
     def __init__(self, experiment: Experiment, room: int) -> None:
         super().__init__(experiment)
-        campaign, self._room = experiment.campaign, room
-        if (needed := campaign.reached_count * VISIT_BYTES) > room:
+        goal, self._room = experiment.goal, room
+        if (needed := goal.reached_count * VISIT_BYTES) > room:
             raise TooManySamples(needed)
-        reached = [] if campaign.reached is None else campaign.reached.collect()
+        reached = [] if (frame := goal.reached()) is None else frame.collect()
         self._reached = np.array([row[0] for row in reached], np.int64)
-        self._sites = forward_sites(experiment.graph, experiment.model, campaign)
+        self._sites = forward_sites(experiment.graph, experiment.model, goal)
         self._wave_size, self._logged = _FIRST_WAVE, time.time()
         self._by_step: np.ndarray = np.zeros(1)
         self._by_step_trials = 0
@@ -95,7 +95,7 @@ class ShardedCascades(Cascades):
             gains.already[early.walks, row, ranks] = True
         if row > 0:
             return
-        if groups := len(self.experiment.campaign.groups):
+        if groups := self.experiment.goal.group_count:
             cells = cells * groups + self._sites.role_of(visits.vertices, "group")
             gains.by_group[:] = _sums(cells, values, gains.by_group.shape)
         gains.people[:] = _sums(visits.walks, visits.ranks > 0, gains.people.shape)
@@ -106,7 +106,7 @@ class ShardedCascades(Cascades):
             self._add_counts(visits.at(whole))
 
     def _values(self, visits: Visits) -> np.ndarray:
-        if self.experiment.campaign.has_values:
+        if self.experiment.goal.has_values:
             return self._sites.role_of(visits.vertices, "value")
         return np.ones(len(visits.vertices))
 
@@ -126,7 +126,7 @@ class ShardedCascades(Cascades):
         try:
             visits = self._wave(row, range(1), every_edge=True).visits
         except TooManySamples:
-            return self.experiment.campaign.total_value
+            return self.experiment.goal.total_value
         return float(self._values(visits.at(~np.isin(visits.vertices, self._reached))).sum())
 
     @cached_property
@@ -140,7 +140,7 @@ def _sums(cells: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.n
 
 def _is_certain(site: Site, _: None) -> bool:
     if site.kind == SAME:
-        return site.p in (0, 1)
+        return site.model.p in (0, 1)
     tries = site.tries()
     chances = tries["highs"] - tries.get("lows", 0)
     return not ((chances > 0) & (chances < 1)).any()

@@ -41,7 +41,7 @@ class Details(NamedTuple):
     already: np.ndarray  # [trial, rank]: whether `reached` activates the seed
     groups: np.ndarray  # of each vertex
     by_group: np.ndarray  # [trial, rank, group]: what the seed adds there
-    people: np.ndarray  # [trial]: the heads that the seeds add
+    people: np.ndarray  # [trial]: how many the seeds add
 
 
 def new_workspace(slots: Slots) -> Workspace:
@@ -66,12 +66,12 @@ def run_cascades(
 ) -> None:
     """Set `curves[t, i]` to what the first i + 1 seeds add to `reached` in trial first_trial + t.
 
-    An empty `values` counts heads. Empty `hits` or `groups` in `details` are not wanted.
+    An empty `values` counts people. Empty `hits` or `groups` in `details` are not wanted.
     """
     hits, already, groups, by_group, people = details
     extras = len(reached) + len(values) + hits.size + len(groups)
     if slots.kind == SAME and steps == UNLIMITED and extras == 0:
-        _count_heads(slots, space, stream, first_trial, seeds, curves)
+        _count_people(slots, space, stream, first_trial, seeds, curves)
         for trial in range(len(curves)):
             people[trial] = curves[trial, -1]
         return
@@ -145,14 +145,14 @@ def sum_marginal_gains(
     hub: int,
     values: np.ndarray,
     reached_count: int,
-    beyond_seeds: bool,
+    deductions: np.ndarray,
 ) -> np.ndarray:
     """Return what each candidate alone adds to `active`, summed over the trials.
 
     Whoever reaches `hub` reaches all that it does, so that part is walked once for each trial
     (as in PMC: Ohsaka, Akiba, Yoshida and Kawarabayashi 2014). `values` are whole numbers.
-    `active` starts with those reached. Unless they reach a candidate, `beyond_seeds` takes off its
-    own value.
+    `active` starts with those reached. Unless they reach a candidate, its entry in `deductions` is
+    taken off, if that has any.
     """
     sums = np.zeros(len(candidates), np.int64)
     reaches_hub = np.zeros_like(space.marks)
@@ -160,9 +160,9 @@ def sum_marginal_gains(
     for trial in range(first_trial, first_trial + trials):
         key, base = draw(stream, trial), _next_base(space.marks, steps)
         for place in range(len(active) + 1):
-            if beyond_seeds and place == reached_count:
+            if len(deductions) and place == reached_count:
                 for own, candidate in enumerate(candidates):
-                    sums[own] -= int(values[candidate]) * (space.marks[candidate] < base)
+                    sums[own] -= int(deductions[candidate]) * (space.marks[candidate] < base)
             if place < len(active):
                 _flood(slots, space, key, active[place], base, steps, reaches_hub[:0])
         reaches_hub[hub] = base
@@ -229,7 +229,7 @@ def _flood(
 
 
 @compiled_in_place
-def _count_heads(
+def _count_people(
     slots: Slots,
     space: Workspace,
     stream: np.uint64,

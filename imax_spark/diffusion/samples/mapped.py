@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
+from imax_spark.diffusion.goal import Goal, RootWeights
 from imax_spark.diffusion.kernels.live import new_buffer
 from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets
-from imax_spark.diffusion.model import Model
-from imax_spark.diffusion.people import people_of
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.reachability import Reachability
 from imax_spark.diffusion.samples.sampler import Order, Sampler
@@ -53,27 +52,23 @@ class _Draw:
 class MappedSampler(Sampler):
     """A vertex's number is its index in the compact graph."""
 
-    def __init__(
-        self, graph: Graph, model: Model, campaign: Campaign, random_seed: int, room: int
-    ) -> None:
-        super().__init__(graph, campaign, random_seed, room)
+    def __init__(self, graph: Graph, model: Model, goal: Goal, random_seed: int, room: int) -> None:
+        super().__init__(graph, goal, random_seed, room)
         self._workers, self._steps = Workers(graph.scratch), step_limit(graph, model)
         self._slots = backward_slots(graph, model)
         self._graph, self._model = graph, model
-        self._weigh_roots(_roles_of(campaign), self._slots.arrays["any_live"])
+        self._weigh_roots(goal.columns(), self._slots.arrays["any_live"])
 
-    def _weigh_roots(self, roles: Arrays, any_live: np.ndarray) -> None:
-        graph, campaign = self._graph, self.campaign
-        people = self._people = people_of(
-            graph.report.directed, self._steps != 0, self.root_scales, backward_copy(graph),
-            roles, any_live,
-        )  # fmt: skip
+    def _weigh_roots(self, columns: Arrays, any_live: np.ndarray) -> None:
+        graph, weights = self._graph, RootWeights(self._steps != 0, self.root_scales)
+        people = weights(backward_copy(graph), graph.report.directed, columns, any_live)
+        self._people = people
         cumulative, size = people.pop("cumulative"), graph.report.vertices
         self.sampled, self.total = float(cumulative[-1]), float(people["value"].sum())
         cumulative /= self.sampled or 1
         guide = np.searchsorted(cumulative, np.arange(size) / size, side="right").astype(np.uint32)
         roots = Roots(people["any_live"], cumulative, guide)._asdict()
-        reached = campaign.arrays.reached if campaign.reached_count else guide[:0]
+        reached = np.flatnonzero(columns.get("reached", [])).astype(np.uint32)
         self._roots = Shared({**roots, "reached": reached})
 
     def for_candidates(self) -> Sampler:
@@ -83,7 +78,7 @@ class MappedSampler(Sampler):
             candidates = candidates & (self._people["cost"] <= float(campaign.budget))
         if candidates.all() or not self.sampled or not self._wastes_sets(candidates):
             return self
-        reachability, roles = Reachability(self._graph, self._model, campaign), _roles_of(campaign)
+        reachability, roles = Reachability(self._graph, self._model, campaign), self.goal.columns()
         sampled = reachability.downstream_of(candidates)
         if campaign.reached_count and not campaign.beyond_seeds:
             sampled |= candidates  # only sets tell how often they are reached anyway
@@ -140,15 +135,3 @@ class MappedSampler(Sampler):
         jobs = split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], self._workers.tasks)
         draw = _Draw(self._slots, self._roots, self._steps, order)
         return self._workers.map(draw, jobs, self._slots, self._roots)
-
-
-def _roles_of(campaign: Campaign) -> Arrays:
-    if campaign.roles is None:
-        return {}
-    roles = campaign.arrays
-    reached = np.zeros(len(roles.allowed), bool)
-    reached[roles.reached] = True
-    columns = {"allowed": roles.allowed, "reached": reached, "value": roles.values}
-    if roles.costs is not None:
-        columns.update(cost=roles.costs.rounded, exact_cost=roles.costs.exact)
-    return {**columns, "group": roles.groups} if campaign.groups else columns

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from imax_spark.campaign.campaign import Campaign
-from imax_spark.diffusion.model import Model
-from imax_spark.diffusion.slots import pair_chances
+from imax_spark.diffusion.models.base import Model
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.search_kernels import shorten_distances
@@ -18,7 +17,7 @@ class Reachability:
 
     def __init__(self, graph: Graph, model: Model, campaign: Campaign) -> None:
         compact = compact_copy(graph)
-        chances, self._size = pair_chances(compact, model), len(compact.keys)
+        chances, self._size = model.chances(compact), len(compact.keys)
         self._possible_edges = _subgraph(compact.forward, chances > 0)
         self._sure_edges = _subgraph(compact.forward, chances >= 1)
         self._steps, self._reached = model.depth(self._size), campaign.arrays.reached

@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.deadline import check_deadline
 from imax_spark.cluster.tasks.packing import Arrays
+from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.draws import stream_key
-from imax_spark.diffusion.people import root_scales
 from imax_spark.diffusion.samples.sets import Sets, TooManySamples
 from imax_spark.graph.graph import Graph
 
@@ -48,10 +47,10 @@ class Sampler(ABC):
     sampled: float  # the spread for which the sets stand (see `people`)
     total: float  # the value of all who are not reached already
 
-    def __init__(self, graph: Graph, campaign: Campaign, random_seed: int, room: int) -> None:
-        self.campaign, self.room = campaign, room
+    def __init__(self, graph: Graph, goal: Goal, random_seed: int, room: int) -> None:
+        self.goal, self.campaign, self.room = goal, goal.campaign, room
         self._random_seed, self._rows = random_seed, graph.shape.rows
-        self.root_scales = root_scales(campaign)
+        self.root_scales = goal.root_weights(True).group_scales
 
     def for_candidates(self) -> Sampler:
         """Return a sampler that need be right only for seeds that are allowed and affordable."""
@@ -66,7 +65,7 @@ class Sampler(ABC):
 
     @abstractmethod
     def look_up(self, numbers: np.ndarray, column: str) -> np.ndarray:
-        """Return the vertices' figures in one column of `people_of`."""
+        """Return the vertices' figures in one column of `RootWeights`."""
 
     @abstractmethod
     def survey(

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from imax_spark.campaign.campaign import Campaign
+from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.levels import MET_SENTINEL, OPEN, by_walk
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.sampler import Order, Sampler
 from imax_spark.diffusion.samples.sets import Sets
@@ -26,11 +26,9 @@ _FILL = 0.9  # of a wave's room, that its sets are expected to take
 class ShardedSampler(Sampler):
     """A vertex's number is its key. The sets are the same as those of `MappedSampler`."""
 
-    def __init__(
-        self, graph: Graph, model: Model, campaign: Campaign, random_seed: int, room: int
-    ) -> None:
-        super().__init__(graph, campaign, random_seed, room)
-        self._sites = backward_sites(graph, model, campaign)
+    def __init__(self, graph: Graph, model: Model, goal: Goal, random_seed: int, room: int) -> None:
+        super().__init__(graph, goal, random_seed, room)
+        self._sites = backward_sites(graph, model, goal)
         self._sampled_by_site, totals = np.array(self._sites.ask_all(_sums)).T
         self.sampled, self.total = float(self._sampled_by_site.sum()), float(totals.sum())
 

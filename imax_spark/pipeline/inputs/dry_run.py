@@ -9,7 +9,6 @@ from pyspark.sql import SparkSession
 
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.diffusion.model import choose_model
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Shape
 from imax_spark.graph.report import check_unused_chances
@@ -17,7 +16,8 @@ from imax_spark.graph.store import Manifest, open_prepared
 from imax_spark.log import Caveat, log, warn
 from imax_spark.options import Options, refuse
 from imax_spark.pipeline.checks import option_problems, problems_of
-from imax_spark.pipeline.inputs.forecast import Size, forecast
+from imax_spark.pipeline.inputs.forecast import Outline, forecast
+from imax_spark.pipeline.inputs.lineup import models_of
 from imax_spark.pipeline.inputs.loading import with_example
 from imax_spark.pipeline.inputs.preflight import content_problems, path_problems
 from imax_spark.pipeline.inputs.prepared import prepared_manifest
@@ -49,7 +49,7 @@ def dry_run(spark: SparkSession, options: Options, job: str) -> str:
     return f"Would run\n{steps}\n\nThe dry run found no problem, and wrote nothing. {unread}"
 
 
-def _show_graph(spark: SparkSession, options: Options, job: str) -> Size | None:
+def _show_graph(spark: SparkSession, options: Options, job: str) -> Outline | None:
     if manifest := prepared_manifest(cluster_of(spark).files, options):
         return _show_prepared(spark, options, job, manifest)
     options = with_example(spark, options)
@@ -60,19 +60,18 @@ def _show_graph(spark: SparkSession, options: Options, job: str) -> Size | None:
     if preview.rough_rows is None:
         return None
     pairs = preview.rough_rows * (1 if preview.directed else 2)
-    shape = Shape(pairs, pairs, None if options.probability is None else float(pairs))
-    return Size(shape, max(2, preview.rough_rows // _ROWS_PER_VERTEX))
+    shape = Shape(pairs, pairs, None)
+    return Outline(shape, max(2, preview.rough_rows // _ROWS_PER_VERTEX))
 
 
-def _show_prepared(spark: SparkSession, options: Options, job: str, manifest: Manifest) -> Size:
+def _show_prepared(spark: SparkSession, options: Options, job: str, manifest: Manifest) -> Outline:
     unused = Scratch(spark, cluster_of(spark).files, "unused")  # opening a graph derives nothing
     graph = open_prepared(unused, options.edges, manifest)
     _show(graph.report.lines(), graph.report.caveats())
     if options.assumes_p(job):
         check_unused_chances(graph.report.unused_chances)
-    if options.model != "lt":  # whose weights take a pass to check
-        choose_model(graph, options.model, options.p[0] if options.p else None, options.max_steps)
-    return Size(graph.shape, graph.report.vertices, is_prepared=True, has_shards=bool(graph.shards))
+    models_of(options, graph.shape.mass is not None)  # which refuses one that does not apply
+    return Outline(graph.shape, graph.report.vertices, is_prepared=True)
 
 
 def _show(lines: Iterable[tuple[str, str]], caveats: Iterable[Caveat] = ()) -> None:

@@ -1,14 +1,18 @@
-"""Which algorithms run, and which of the user's lists are compared with them."""
+"""Which models and algorithms run, and which of the user's lists are compared with them."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
+from imax_spark.diffusion.models import DEFAULT_MODEL, MODELS, model_class
 from imax_spark.errors import InputError
 from imax_spark.options import Options
 from imax_spark.selection.registry import ALGORITHMS, AUTO, AUTO_HEURISTIC, AUTO_SAMPLER, GOALS
+
+if TYPE_CHECKING:
+    from imax_spark.diffusion.models.base import Model
 
 _PREFERRED_REFERENCES = ("greedy", "celf", "best", "imm", "opim", "tim")
 
@@ -18,6 +22,15 @@ class Lineup:
     algorithms: list[str]
     own_lists: dict[str, Any]  # a path, or in Python the ids, by name
     reference: str
+
+
+def models_of(options: Options, own_chances: bool) -> list[Model]:
+    """Return a model for each --p, on a graph whose rows may have chances of their own."""
+    name = options.model or DEFAULT_MODEL
+    if own_chances and (options.p or "probability" not in MODELS[name].takes):
+        other = "--p" if options.p else f"--model {name}"
+        raise InputError(f"{other} does not apply to a graph read with --probability. Drop one.")
+    return [model_class(name).of(own_chances, p, options.max_steps) for p in options.p or [None]]
 
 
 def algorithms_of(options: Options) -> list[str]:

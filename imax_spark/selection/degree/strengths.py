@@ -11,8 +11,7 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from imax_spark.diffusion.model import Model, with_mass
-from imax_spark.diffusion.slots import pair_mass
+from imax_spark.diffusion.models.base import Model
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
@@ -36,7 +35,7 @@ class ArrayStrengths:
 def strengths_on_frames(problem: Problem) -> FrameStrengths:
     graph, p = problem.graph, problem.model.p
     if p is None:
-        edges = with_mass(graph, problem.model)
+        edges = problem.model.with_mass(graph)
         total = graph.shape.mass or edges.agg(F.sum("mass")).collect()[0][0]
         if p := (total or 0.0) / max(graph.shape.rows, 1):
             edges = edges.select("src", "dst", (F.col("mass") / p).alias("c"))
@@ -55,7 +54,7 @@ def strengths_in_memory(problem: Problem) -> ArrayStrengths:
 @KeptWithGraph
 def _array_strengths(graph: Graph, model: Model) -> ArrayStrengths:
     compact = compact_copy(graph)
-    if model.p is None and (mass := pair_mass(compact, model)).any():
+    if model.p is None and (mass := model.mass(compact)).any():
         p = float(mass.sum()) / graph.shape.rows
         return ArrayStrengths(p, mass / p, compact.forward.totals(mass / p))
     c = compact.counts.astype(float) if graph.shape.has_parallel_edges else np.zeros(0)

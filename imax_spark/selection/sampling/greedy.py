@@ -54,20 +54,22 @@ class _Measure:
     """All that a task needs to sum some candidates' gains over a range of samples."""
 
     slots: Shared
-    roles: Shared  # reached, values
+    roles: Shared  # reached, values, deductions
     stream: np.uint64
     steps: int
     seeds: np.ndarray
     candidates: np.ndarray
     hub: int
-    beyond_seeds: bool
 
     def __call__(self, samples: range) -> np.ndarray:
-        slots, (reached, values) = as_slots(self.slots.arrays), self.roles.arrays.values()
+        slots, (reached, values, deductions) = (
+            as_slots(self.slots.arrays),
+            self.roles.arrays.values(),
+        )
         return sum_marginal_gains(
             slots, new_workspace(slots), self.stream, samples.start, len(samples), self.steps,
             np.concatenate([reached, self.seeds]), self.candidates, self.hub, values, len(reached),
-            self.beyond_seeds,
+            deductions,
         )  # fmt: skip
 
 
@@ -80,8 +82,10 @@ class _SampledGains:
         values = problem.roles.values
         # Whole numbers add up the same in any order, so the cores cannot change a seed.
         self._unit = 2.0 ** (math.ceil(math.log2(values.sum() or 1)) - _VALUE_BITS)
+        whole = np.rint(values / self._unit)
+        deductions = problem.simulator.goal.deductions(whole)
         self._roles = Shared(
-            {"reached": problem.roles.reached, "values": np.rint(values / self._unit)}
+            {"reached": problem.roles.reached, "values": whole, "deductions": deductions}
         )
         self._workers = Workers(problem.graph.scratch)
         self._gains = np.full(len(values), 2 * values.sum() + 1)
@@ -134,7 +138,6 @@ class _SampledGains:
             np.array(self._seeds, np.uint32),
             candidates,
             int(candidates[problem.compact.degrees[candidates].argmax()]),
-            problem.campaign.beyond_seeds,
         )
         jobs = split(self._samples, self._tasks)
         sums = self._workers.map(measure, jobs, measure.slots, self._roles)
