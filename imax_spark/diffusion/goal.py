@@ -181,16 +181,16 @@ class Counting:
         return tally.moments.means[row, -1] + left_out
 
     def tally(self, gains: Gains) -> Tally:
-        by_rank, by_group, people = gains.by_rank, gains.by_group, gains.people.sum()
-        own = self.values * ~gains.already
+        curves, by_group, people = gains.curves, gains.by_group, gains.people.sum()
+        own = self.values * ~gains.already if gains.already.any() else self.values[None]
         if not self.counts_seeds:
-            by_rank, by_group = by_rank - own, by_group - own[:, 0, :, None] * self.groups
+            curves = curves - own.cumsum(axis=2)
+            by_group = by_group - own[:, 0, :, None] * self.groups
             people -= (~gains.already[:, 0, : self.length]).sum()
-        curves = by_rank.cumsum(axis=2)
         return Tally(
             Moments.of(curves),
             curves[:, 0, slice(None) if self.every_rank else -1].copy(),
-            own.sum(axis=(0, 2)),
+            own.sum(axis=(0, 2)) * (len(curves) / len(own)),
             float(people),
             Moments.of(by_group.sum(axis=1)[:, None]),
             by_group.sum(axis=0).cumsum(axis=0),

@@ -19,10 +19,10 @@ class Moments:
     def of(cls, curves: np.ndarray, repeats: np.ndarray | None = None) -> Moments:
         """With `repeats`, each row of `curves` stands for that many trials."""
         trials = len(curves) if repeats is None else int(repeats.sum())
-        weights = 1 if repeats is None else repeats[:, None, None]
-        sums = np.einsum("tar->ar", curves * weights)
+        sums = curves.sum(axis=0) if repeats is None else np.tensordot(repeats, curves, 1)
         deviations = curves - sums / trials
-        return cls(trials, sums, np.einsum("tar,tbr->abr", deviations * weights, deviations))
+        weighted = deviations if repeats is None else deviations * repeats[:, None, None]
+        return cls(trials, sums, np.einsum("tar,tbr->abr", weighted, deviations))
 
     def __add__(self, other: Moments) -> Moments:
         """Pool two summaries (Chan, Golub and LeVeque 1979)."""

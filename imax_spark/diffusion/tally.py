@@ -13,11 +13,11 @@ _MOST_SIZES = 10_000_000  # trials whose own figure is kept
 
 
 class Gains(NamedTuple):
-    """What each seed was the first to reach in some trials, itself included."""
+    """What the seeds reached in some trials, themselves included."""
 
-    by_rank: np.ndarray  # [trial, list, rank]
+    curves: np.ndarray  # [trial, list, rank], of the seeds so far
     already: np.ndarray  # [trial, list, rank]: whether --reached activated the seed itself
-    by_group: np.ndarray  # [trial, rank, group], for the first list
+    by_group: np.ndarray  # [trial, rank, group]: what each seed of the first list adds
     people: np.ndarray  # [trial]: how many the first list reached, whatever their value
 
 

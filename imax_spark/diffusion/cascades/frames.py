@@ -92,7 +92,7 @@ class FrameCascades(Cascades):
 
         for block, rank, group, *figures in self._sum_by_trial(state).collect():
             sums, people = figures[:WIDTH], figures[-WIDTH:]
-            gains.by_rank[trials_of(block), row, rank - 1] += sums
+            gains.curves[trials_of(block), row, rank - 1 :] += np.array(sums)[:, None]
             if row == 0:
                 gains.people[trials_of(block)] += people
             if row == 0 and self._goal.group_count:

@@ -63,7 +63,8 @@ class Trials:
                     slots, space, self.stream, block.start, self.steps, roles["reached"], seeds,
                     roles["values"], details, curves,
                 )  # fmt: skip
-                gains.by_rank[:, row, : len(seeds)] = np.diff(curves, prepend=0)
+                gains.curves[:, row, : len(seeds)] = curves
+                gains.curves[:, row, len(seeds) :] = curves[:, -1:]
                 gains.already[:, row, : len(seeds)] = details.already
             tallies.append(self.counting.tally(gains))
         return tallies, hits

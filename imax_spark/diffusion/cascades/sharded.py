@@ -86,8 +86,8 @@ class ShardedCascades(Cascades):
         visits, seeds = wave.visits, np.array(self.experiment.lists[row], np.int64)
         whole = visits.walks < wave.count
         values = self._values(visits) * (whole & (visits.ranks > 0))
-        cells = visits.walks * np.int64(gains.by_rank.shape[2]) + np.maximum(visits.ranks - 1, 0)
-        gains.by_rank[:, row] = _sums(cells, values, gains.by_rank[:, row].shape)
+        cells = visits.walks * np.int64(gains.curves.shape[2]) + np.maximum(visits.ranks - 1, 0)
+        gains.curves[:, row] = _sums(cells, values, gains.curves[:, row].shape).cumsum(axis=1)
         if len(self._reached):
             order = np.argsort(seeds)
             early = visits.at(whole & (visits.ranks == 0) & np.isin(visits.vertices, seeds))
