@@ -59,7 +59,7 @@ def main() -> None:
             run(shared, output / graph, graph, "0.01,0.1", everyone, *greedy, *loose, *limit)
             for graph in arguments.graphs
         )
-        for figure, form in (("spread", ",.0f"), ("seconds", ".3f"), ("similarity", ".2f")):
+        for figure, form in (("spread", ",.0f"), ("similarity", ".2f")):
             show(both, figure, form)
         sweep = run(
             shared, output / "sweep", "nethept", SWEEP, [*HEURISTICS[1:], "imm", "best"], *loose
