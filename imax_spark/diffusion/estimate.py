@@ -140,12 +140,6 @@ def estimate(
         tally += cascades.run(done, min(aim - done, largest), deadline)
 
 
-def trials_for_precision(moments: Moments, row: int) -> float:
-    """Return how many trials bring a list's interval within PRECISION, by its variance so far."""
-    mean, stderr = moments.means[row, -1], moments.stderrs(row)[-1]
-    return moments.trials * (Z95 * stderr / (PRECISION * mean)) ** 2 if mean > 0 else 0
-
-
 def _trials_needed(cascades: Cascades, tally: Tally, row: int, precision: float) -> float:
     done, mean, stderr = tally.trials, tally.moments.means[row, -1], tally.moments.stderrs(row)[-1]
     if math.isnan(stderr):

@@ -167,13 +167,13 @@ class Counting:
 
     def blank(self, trials: int) -> Gains:
         shape = (trials, *self.values.shape)
-        by_group = np.zeros((trials, *self.groups.shape))
-        return Gains(np.zeros(shape), np.zeros(shape, bool), by_group, np.zeros(trials))
+        by_group = np.zeros((trials, self.groups.shape[1])), np.zeros(self.groups.shape)
+        return Gains(np.zeros(shape), np.zeros(shape, bool), np.zeros(trials), *by_group)
 
     @property
     def cells(self) -> int:
         """The figures that one trial takes."""
-        return self.values.size + self.groups.size
+        return self.values.size + self.groups.shape[1]
 
     def with_seeds(self, tally: Tally, row: int) -> float:
         """Return a list's mean spread with the seeds' own share, whether or not that counts."""
@@ -181,17 +181,19 @@ class Counting:
         return tally.moments.means[row, -1] + left_out
 
     def tally(self, gains: Gains) -> Tally:
-        curves, by_group, people = gains.curves, gains.by_group, gains.people.sum()
-        own = self.values * ~gains.already if gains.already.any() else self.values[None]
+        curves, already, people, in_groups, added_in_groups = gains
+        own = self.values * ~already if already.any() else self.values[None]
+        own_sums = own.sum(axis=0) * (len(curves) / len(own))
         if not self.counts_seeds:
             curves = curves - own.cumsum(axis=2)
-            by_group = by_group - own[:, 0, :, None] * self.groups
-            people -= (~gains.already[:, 0, : self.length]).sum()
+            people = people - (~already[:, 0, : self.length]).sum(axis=1)
+            in_groups = in_groups - own[:, 0] @ self.groups
+            added_in_groups = added_in_groups - own_sums[0, :, None] * self.groups
         return Tally(
             Moments.of(curves),
             curves[:, 0, slice(None) if self.every_rank else -1].copy(),
-            own.sum(axis=(0, 2)) * (len(curves) / len(own)),
-            float(people),
-            Moments.of(by_group.sum(axis=1)[:, None]),
-            by_group.sum(axis=0).cumsum(axis=0),
+            own_sums.sum(axis=1),
+            float(people.sum()),
+            Moments.of(in_groups[:, None]),
+            added_in_groups.cumsum(axis=0),
         )

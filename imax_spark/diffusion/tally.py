@@ -17,8 +17,13 @@ class Gains(NamedTuple):
 
     curves: np.ndarray  # [trial, list, rank], of the seeds so far
     already: np.ndarray  # [trial, list, rank]: whether --reached activated the seed itself
-    by_group: np.ndarray  # [trial, rank, group]: what each seed of the first list adds
     people: np.ndarray  # [trial]: how many the first list reached, whatever their value
+    in_groups: np.ndarray  # [trial, group], for the first list
+    added_in_groups: np.ndarray  # [rank, group]: by each of its seeds, summed over the trials
+
+    def of_trials(self, trials: slice) -> Gains:
+        """The other trials must have added nothing to the groups."""
+        return Gains._make([*(figures[trials] for figures in self[:-1]), self.added_in_groups])
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,13 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 import pytest
-from imax_spark.diffusion.model import Model
 
 from imax_spark import InputError, read_graph, select_seeds
 from imax_spark.campaign.build import CampaignOptions, build_campaign
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.independent import IndependentCascade
 from imax_spark.diffusion.samples.sampler import Sampler
+from imax_spark.diffusion.simulator import Simulator
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.needs import Needs
 from imax_spark.selection.planning.targets import meet_needs
@@ -30,7 +32,11 @@ def stars(sizes):
 def problem_of(graph, p, k, **options):
     with graph.scratch.settings():
         campaign = build_campaign(graph, graph.scratch, CampaignOptions(**options))
-    return Problem(graph, Model("ic", p), campaign, graph.scratch, k, needs=Needs.of(campaign))
+    model, place = IndependentCascade(p), "broadcast"
+    simulator = Simulator(graph, model, Goal.of(campaign), graph.scratch, 0, 2**32, place, place)
+    return Problem(
+        graph, model, campaign, graph.scratch, k, 0, lambda: simulator, needs=Needs.of(campaign)
+    )
 
 
 def solve(problem, algorithm="best"):

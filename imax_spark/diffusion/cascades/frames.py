@@ -84,7 +84,7 @@ class FrameCascades(Cascades):
             most_rows = max(most_rows, rows)
         self._rows_per_block = most_rows / len(blocks)
         skipped = trials.start % WIDTH
-        return Gains(*(figures[skipped : skipped + len(trials)] for figures in gains))
+        return gains.of_trials(slice(skipped, skipped + len(trials)))
 
     def _add(self, gains: Gains, row: int, state: DataFrame, first_block: int) -> None:
         def trials_of(block: int) -> slice:
@@ -96,7 +96,8 @@ class FrameCascades(Cascades):
             if row == 0:
                 gains.people[trials_of(block)] += people
             if row == 0 and self._goal.group_count:
-                gains.by_group[trials_of(block), rank - 1, group] += sums
+                gains.in_groups[trials_of(block), group] += sums
+                gains.added_in_groups[rank - 1, group] += sum(sums)
         if self._goal.reached_count:
             seeds = state.where(f"rank = 0 AND {among('id', self._lists[row])}")
             for key, block, mask in seeds.select("id", "block", "mask").collect():

@@ -56,7 +56,8 @@ class Trials:
                     no_hits if row else hits,
                     np.zeros(curves.shape, bool),
                     roles["groups"][: 0 if row else None],
-                    gains.by_group,
+                    gains.in_groups,
+                    gains.added_in_groups,
                     np.zeros(len(block)) if row else gains.people,
                 )
                 run_cascades(
@@ -100,12 +101,13 @@ class MappedCascades(Cascades):
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
         lists, room, cells = self.trials.lists, self._workers.result_room, self.counting.cells
-        size = max(1, min(count // _BLOCKS, _BLOCK_CELLS // cells))
+        of_groups = self.counting.groups.size  # figures in each block's tally, whatever its trials
+        size = max(1, min(count // _BLOCKS, _BLOCK_CELLS // cells), of_groups // cells)
         end = first + count
         blocks = [range(start, min(start + size, end)) for start in range(first, end, size)]
         tasks = min(self._workers.tasks, room // max(self._hits.nbytes // 2, 1))
         tallies: list[Tally] = []
-        returned = 8 * (len(blocks) * cells * (len(lists) + 1) + count)
+        returned = 8 * (len(blocks) * (cells * (len(lists) + 1) + of_groups) + count)
         for wave in split(blocks, 1 + returned // room):
             jobs = [(part, deadline) for part in split(wave, tasks)]
             for found, hits in self._map(self.trials, jobs, count * len(lists)):

@@ -74,7 +74,7 @@ class ShardedCascades(Cascades):
             largest = max(largest, wave.lengths[: wave.count].mean())
             self._add(gains, row, wave)
         self._wave_size = int(_FILL * most_visits(self._room) / largest)
-        return Gains(*(figures[: len(trials)] for figures in gains))
+        return gains.of_trials(slice(len(trials)))
 
     def _wave(self, row: int, trials: range, every_edge: bool = False) -> Wave:
         seeds = np.array(self.experiment.lists[row], np.int64)
@@ -86,18 +86,20 @@ class ShardedCascades(Cascades):
         visits, seeds = wave.visits, np.array(self.experiment.lists[row], np.int64)
         whole = visits.walks < wave.count
         values = self._values(visits) * (whole & (visits.ranks > 0))
-        cells = visits.walks * np.int64(gains.curves.shape[2]) + np.maximum(visits.ranks - 1, 0)
+        ranks = np.maximum(visits.ranks - 1, 0)
+        cells = visits.walks * np.int64(gains.curves.shape[2]) + ranks
         gains.curves[:, row] = _sums(cells, values, gains.curves[:, row].shape).cumsum(axis=1)
         if len(self._reached):
             order = np.argsort(seeds)
             early = visits.at(whole & (visits.ranks == 0) & np.isin(visits.vertices, seeds))
-            ranks = order[np.searchsorted(seeds[order], early.vertices)]
-            gains.already[early.walks, row, ranks] = True
+            places = order[np.searchsorted(seeds[order], early.vertices)]
+            gains.already[early.walks, row, places] = True
         if row > 0:
             return
         if groups := self.experiment.goal.group_count:
-            cells = cells * groups + self._sites.role_of(visits.vertices, "group")
-            gains.by_group[:] = _sums(cells, values, gains.by_group.shape)
+            group = self._sites.role_of(visits.vertices, "group").astype(np.int64)
+            for sums, rows in ((gains.in_groups, visits.walks), (gains.added_in_groups, ranks)):
+                sums[:] = _sums(rows.astype(np.int64) * groups + group, values, sums.shape)
         gains.people[:] = _sums(visits.walks, visits.ranks > 0, gains.people.shape)
         so_far = np.append(0, np.cumsum(values))[[0, *wave.level_ends]]
         self._by_step = np.polynomial.polynomial.polyadd(self._by_step, np.diff(so_far))

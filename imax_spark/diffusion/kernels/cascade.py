@@ -40,7 +40,8 @@ class Details(NamedTuple):
     hits: np.ndarray  # [0, v]: the trials in which `reached` activates v; [1, v]: the seeds add it
     already: np.ndarray  # [trial, rank]: whether `reached` activates the seed
     groups: np.ndarray  # of each vertex
-    by_group: np.ndarray  # [trial, rank, group]: what the seed adds there
+    in_groups: np.ndarray  # [trial, group]: what the seeds add there
+    added_in_groups: np.ndarray  # [rank, group]: what each seed adds there, over all trials
     people: np.ndarray  # [trial]: how many the seeds add
 
 
@@ -68,7 +69,7 @@ def run_cascades(
 
     An empty `values` counts people. Empty `hits` or `groups` in `details` are not wanted.
     """
-    hits, already, groups, by_group, people = details
+    hits, already, groups, in_groups, added_in_groups, people = details
     extras = len(reached) + len(values) + hits.size + len(groups)
     if slots.kind == SAME and steps == UNLIMITED and extras == 0:
         _count_people(slots, space, stream, first_trial, seeds, curves)
@@ -90,7 +91,8 @@ def run_cascades(
                 continue
             for place in range(size if len(groups) else 0):
                 vertex, is_new = space.queue[place], space.before[place] < base
-                by_group[trial, rank, groups[vertex]] += is_new * _value(values, vertex)
+                in_groups[trial, groups[vertex]] += is_new * _value(values, vertex)
+                added_in_groups[rank, groups[vertex]] += is_new * _value(values, vertex)
             total += _worth(space, size, base, values)
             people[trial] += _worth(space, size, base, values[:0])
             curves[trial, rank] = total
