@@ -106,7 +106,7 @@ class Goal:
     def exact_term(self, unsampled: Any, as_root: Any) -> Any:
         """Return what seeds add beside the sets that they cover.
 
-        `unsampled` is their `own` in `RootWeights`, and `as_root` the weight of the covered sets
+        `unsampled` is their `exact` in `RootWeights`, and `as_root` the weight of the covered sets
         whose root they are.
         """
         return unsampled if self.counts_seeds else -as_root
@@ -149,7 +149,7 @@ class RootWeights:
             "allowed": columns["allowed"] if columns else np.ones(size, bool),
             "value": values,
             "any_live": any_live,
-            "own": values * (1 - any_live),
+            "exact": values * (1 - any_live),
             "cumulative": np.cumsum(values * any_live),  # of the root weights
             **{name: columns[name] for name in _PASSED_ON if name in columns},
         }

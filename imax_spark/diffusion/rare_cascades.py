@@ -8,8 +8,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.diffusion.samples.sampler import Sampler
-from imax_spark.diffusion.samples.sets import TooManySamples
 
 _SETS_FOR_EACH_VERTEX, _MOST_SETS = 64, 1 << 18  # enough to tell a gain of one vertex from none
 # The root of a count has a standard error of a half. The bound on the spread is the more cautious,
@@ -29,8 +29,8 @@ def reverse_check(sampler: Sampler, seeds: list[int]) -> ReverseCheck | None:
         sets = sampler.probe("check", count, seeds)
     except TooManySamples:
         return None
-    weight, (covered, exact) = sampler.weight(sets), sampler.sampled_reach(seeds, sets)
-    commonest = sampler.tally(sets.members)[1].max(initial=0)
+    weight, (covered, exact) = sampler.weight(sets), sampler.covered_and_exact(seeds, sets)
+    commonest = sampler.count_members(sets.members)[1].max(initial=0)
     return ReverseCheck(
         exact + weight * max(math.sqrt(covered) - _ROOT_BELOW, 0) ** 2,
         sampler.goal.largest_value + weight * (math.sqrt(commonest) + _ROOT_ABOVE) ** 2,

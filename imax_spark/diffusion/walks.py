@@ -14,7 +14,7 @@ import numpy as np
 from imax_spark.cluster.deadline import check_deadline
 from imax_spark.diffusion.kernels import levels
 from imax_spark.diffusion.kernels.levels import MET_REACHED, MET_SENTINEL, OPEN, PUT_OFF, Visits
-from imax_spark.diffusion.samples.sets import TooManySamples
+from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.diffusion.sites import Site, Sites
 from imax_spark.diffusion.slots import as_slots
 from imax_spark.graph.shards.arrays import narrowed

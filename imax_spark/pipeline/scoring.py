@@ -16,7 +16,7 @@ from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.moments import Moments
-from imax_spark.diffusion.samples.sets import TooManySamples
+from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.errors import InputError
 from imax_spark.log import log, warn

@@ -15,7 +15,7 @@ from imax_spark.cluster.deadline import time_limit
 from imax_spark.cluster.journal import Journal
 from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.models.base import Model
-from imax_spark.diffusion.samples.sets import TooManySamples
+from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.errors import InputError
 from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.search import Patience, SlowSearch
@@ -24,8 +24,8 @@ from imax_spark.log import log
 from imax_spark.pipeline.plan import NoRoom
 from imax_spark.pipeline.run import Run
 from imax_spark.selection.picks import Picks
-from imax_spark.selection.planning.needs import Needs
-from imax_spark.selection.planning.targets import meet_needs
+from imax_spark.selection.planning.confirmation import meet_targets
+from imax_spark.selection.planning.targets import Targets
 from imax_spark.selection.problem import Certificate, Problem, Selection
 from imax_spark.selection.registry import ALGORITHMS
 
@@ -175,8 +175,8 @@ def select(
         if entry.on_frames:
             return record(_after_included(problem, function), True)
         with refusing_too_many_samples(algorithm):
-            if needs := Needs.of(run.campaign):
-                return record(meet_needs(replace(problem, needs=needs), function), True)
+            if targets := Targets.of(run.campaign):
+                return record(meet_targets(replace(problem, targets=targets), function), True)
             return record(function(problem), True)
 
 

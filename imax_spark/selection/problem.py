@@ -16,7 +16,7 @@ from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph.compact import CompactGraph, compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.selection.picks import Picks
-from imax_spark.selection.planning.needs import Needs
+from imax_spark.selection.planning.targets import Targets
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Problem:
     random_seed: int = 0
     simulate: Callable[[], Simulator] | None = None  # None for a heuristic
     thorough: bool = False  # whether a certificate is worth more time than the seeds took
-    needs: Needs | None = None
+    targets: Targets | None = None
     resumed: Picks | None = None  # picks of an earlier run, which the DataFrame engine goes on from
     finish_round: Callable[[Picks], None] = lambda picks: None
 

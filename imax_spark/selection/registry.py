@@ -58,7 +58,7 @@ def _discount(name: str) -> Algorithm:
 
 def _on_cascades(name: str) -> Algorithm:
     goals = tuple(goal for goal in GOALS if goal != "group_target")
-    return Algorithm(None, f"sampling.greedy:{name}", ("samples",), goals)
+    return Algorithm(None, f"sampling.celf:{name}", ("samples",), goals)
 
 
 def _on_reverse_sets(module: str, *parameters: str) -> Algorithm:

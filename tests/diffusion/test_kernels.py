@@ -7,8 +7,8 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.draws import draw, exponential, stream_key
 from imax_spark.diffusion.models import model_class
 from imax_spark.diffusion.moments import Moments
-from imax_spark.diffusion.samples.finalists import finalists_of
 from imax_spark.diffusion.samples.mapped import MappedSampler
+from imax_spark.diffusion.samples.pool import candidate_pool
 from imax_spark.selection.sampling.coverage import Coverage
 from tests.diffusion.test_cascades import CHANCES, TINY
 from tests.oracles import Exact, Plain
@@ -51,6 +51,6 @@ def test_reverse_sets_estimate_every_vertexs_spread(graph_of, on_the_driver, row
     campaign = Campaign.open_to_all(graph, graph.scratch)
     sampler = MappedSampler(graph, model_class(model)(p, steps), Goal.of(campaign), 0, 2**30)
     sets = sampler.extend(None, 1_000_000, "test")
-    gains = Coverage(finalists_of(sampler, sets, 100, [], None)).gains()
+    gains = Coverage(candidate_pool(sampler, sets, 100, [], None)).marginal_gains()
     exact = Exact(plain, steps)
     assert gains == pytest.approx([exact.spread([vertex]) for vertex in plain.vertices], abs=0.015)

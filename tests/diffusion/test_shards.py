@@ -21,7 +21,7 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.models.independent import IndependentCascade
 from imax_spark.diffusion.models.threshold import LinearThreshold
 from imax_spark.diffusion.models.weighted import WeightedCascade
-from imax_spark.diffusion.samples.finalists import finalists_of
+from imax_spark.diffusion.samples.pool import candidate_pool
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph import compact
 from imax_spark.graph.shards import stored as shards
@@ -142,8 +142,8 @@ def test_few_finalists_know_what_they_leave_out(campaign, on_the_driver):
     for simulator in both_ways(campaign, MODELS[0]):
         sampler = simulator.sampler
         sets = sampler.extend(None, 3_000, "test")
-        whole, short = (finalists_of(sampler, sets, length, [], None) for length in (40, 2))
-        gains = whole.own + whole.weight * np.bincount(whole.members, minlength=len(whole.keys))
+        whole, short = (candidate_pool(sampler, sets, length, [], None) for length in (40, 2))
+        gains = whole.exact + whole.weight * np.bincount(whole.members, minlength=len(whole.keys))
         assert len(short.keys) < len(whole.keys) == campaign.allowed_count
         assert short.ceiling == pytest.approx(gains[~np.isin(whole.keys, short.keys)].max())
 

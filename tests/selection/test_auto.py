@@ -3,7 +3,7 @@
 import pytest
 
 from imax_spark import InputError, select_seeds
-from imax_spark.diffusion.samples.sets import TooManySamples
+from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.pipeline import selecting
 from imax_spark.selection.degree.decrease import frame_engine
 from tests.oracles import Plain, heuristic

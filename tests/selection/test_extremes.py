@@ -13,9 +13,9 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.models.independent import IndependentCascade
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.simulator import Simulator
+from imax_spark.selection.planning.confirmation import meet_targets
 from imax_spark.selection.planning.dropouts import dropouts
-from imax_spark.selection.planning.needs import Needs
-from imax_spark.selection.planning.targets import meet_needs
+from imax_spark.selection.planning.targets import Targets
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.registry import ALGORITHMS
 from imax_spark.selection.sampling.coverage import Coverage
@@ -35,13 +35,13 @@ def problem_of(graph, p, k, **options):
     model, place = IndependentCascade(p), "broadcast"
     simulator = Simulator(graph, model, Goal.of(campaign), graph.scratch, 0, 2**32, place, place)
     return Problem(
-        graph, model, campaign, graph.scratch, k, 0, lambda: simulator, needs=Needs.of(campaign)
+        graph, model, campaign, graph.scratch, k, 0, lambda: simulator, targets=Targets.of(campaign)
     )
 
 
 def solve(problem, algorithm="best"):
     select = ALGORITHMS[algorithm].function("memory")
-    return meet_needs(problem, select) if problem.needs else select(problem)
+    return meet_targets(problem, select) if problem.targets else select(problem)
 
 
 @pytest.fixture
@@ -61,8 +61,8 @@ def largest(monkeypatch):
 @pytest.fixture
 def scorings(monkeypatch):
     """Return a list that grows each time the gains of all candidates are worked out."""
-    calls, gains = [], Coverage.gains
-    monkeypatch.setattr(Coverage, "gains", lambda self: calls.append(1) or gains(self))
+    calls, gains = [], Coverage.marginal_gains
+    monkeypatch.setattr(Coverage, "marginal_gains", lambda self: calls.append(1) or gains(self))
     return calls
 
 

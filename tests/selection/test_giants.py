@@ -4,7 +4,7 @@ import pytest
 
 from imax_spark import select_seeds
 from imax_spark.diffusion.samples import sampler
-from imax_spark.selection.sampling import best, giants, greedy_cover
+from imax_spark.selection.sampling import best, giants, max_cover
 
 SIZES = [30 + 2 * place for place in range(12)]
 CYCLES = [
@@ -20,12 +20,12 @@ def sentinels(monkeypatch, on_the_driver):
     monkeypatch.setattr("imax_spark.selection.planning.dropouts.GIANT_SIZE", 20)
     monkeypatch.setattr("imax_spark.selection.planning.dropouts._PILOT_VISITS", 20_000)
     monkeypatch.setattr(sampler, "PROBE_WORK", 2_000)
-    monkeypatch.setattr(greedy_cover, "_FIRST_LENGTH", 4)
+    monkeypatch.setattr(max_cover, "_FIRST_LENGTH", 4)
     decided, original = [], giants.more_sentinels
 
     def watched(problem, found, *rest):
         more = original(problem, found, *rest)
-        decided.append((found.coverage.finalists.sets.member_count, more))
+        decided.append((found.coverage.pool.sets.member_count, more))
         return more
 
     monkeypatch.setattr(best.giants, "more_sentinels", watched)

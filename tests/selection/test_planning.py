@@ -12,9 +12,9 @@ from imax_spark.campaign.build import CampaignOptions, build_campaign
 from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.models.independent import IndependentCascade
 from imax_spark.diffusion.simulator import Simulator
+from imax_spark.selection.planning.confirmation import meet_targets
 from imax_spark.selection.planning.dropouts import dropouts
-from imax_spark.selection.planning.needs import Needs
-from imax_spark.selection.planning.targets import meet_needs
+from imax_spark.selection.planning.targets import Targets
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.registry import ALGORITHMS
 from tests.oracles import Exact, Plain, arrows
@@ -63,10 +63,10 @@ def problem_of(campaign, k, **details):
 
 
 def solve(campaign, algorithm, k=8, **details):
-    needs = Needs.of(campaign)
-    problem = problem_of(campaign, k, needs=needs, **details)
+    needs = Targets.of(campaign)
+    problem = problem_of(campaign, k, targets=needs, **details)
     select = ALGORITHMS[algorithm].function("memory")
-    selection = meet_needs(problem, select) if needs else select(problem)
+    selection = meet_targets(problem, select) if needs else select(problem)
     return [NAMES[key] for key in selection.picks.vertices], selection.certificate
 
 

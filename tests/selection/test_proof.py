@@ -10,13 +10,13 @@ import pytest
 from scipy.optimize import linprog
 
 from imax_spark.campaign.money import Costs
-from imax_spark.diffusion.samples.finalists import Finalists
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.pool import CandidatePool
+from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.selection.proof import bounds
 from imax_spark.selection.sampling import imm, sample_sizes, tim
-from imax_spark.selection.sampling.climbing import Rules, climb_every_way, promised_share
 from imax_spark.selection.sampling.coverage import Coverage
-from imax_spark.selection.sampling.greedy_cover import Cover
+from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, promised_share
+from imax_spark.selection.sampling.max_cover import Cover
 
 LIMITS = [(3, None), (12, Decimal(9)), (3, Decimal(9)), (2, Decimal(14))]
 PROBLEM = SimpleNamespace(campaign=SimpleNamespace(included=[]), thorough=True)
@@ -38,12 +38,12 @@ def greedy_cover(holds, own, costs, k, budget, outside=0):
         ceilings = gains.max(initial=0), (gains / costs[size:]).max(initial=0)
     keys, allowed, sizes = np.arange(size), np.ones(size, bool), holds[:, :size].sum(axis=1)
     prices = None if budget is None else Costs.of(map(Decimal, costs[:size].tolist()))
-    finalists = Finalists(
-        Sets(len(holds)), 1.0, keys, allowed, own[:size], keys, prices, None,
+    finalists = CandidatePool(
+        RRSets(len(holds)), 1.0, keys, allowed, own[:size], keys, prices, None,
         holds[:, :size].nonzero()[1].astype(np.uint32), np.append(0, sizes.cumsum()), *ceilings,
     )  # fmt: skip
     rules, coverage = Rules(keys, allowed, prices, k, budget, 1), Coverage(finalists)
-    picks = climb_every_way(rules, coverage.reset, [])
+    picks = best_greedy_run(rules, coverage.reset, [])
     return Cover(rules, coverage.move_to(picks.vertices), picks, math.inf)
 
 

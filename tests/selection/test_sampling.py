@@ -8,9 +8,9 @@ import pytest
 from imax_spark import InputError, estimate_spread, select_seeds
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.diffusion.samples import sampler
-from imax_spark.diffusion.samples.sets import Sets, TooManySamples
+from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.selection.proof import bounds
-from imax_spark.selection.sampling import best, giants, greedy_cover, sample_sizes
+from imax_spark.selection.sampling import best, giants, max_cover, sample_sizes
 from tests.oracles import Exact, Plain, arrows, random_rows
 
 SAMPLING = ["greedy", "celf", "tim", "imm", "opim", "best"]
@@ -98,7 +98,7 @@ def test_poor_seeds_get_a_poor_certificate(graph_of, on_the_driver):
 
 @pytest.mark.parametrize("model", [{"p": 0.05}, {"p": 0.4}, {"model": "lt"}, MODELS[-1]])
 def test_celf_equals_greedy(graph_of, on_the_driver, monkeypatch, model):
-    monkeypatch.setattr("imax_spark.selection.sampling.greedy._FIRST_BATCH", 1)
+    monkeypatch.setattr("imax_spark.selection.sampling.celf._FIRST_BATCH", 1)
     graph = graph_of(random_rows(1, 40, 130))
     greedy, celf = (select_seeds(graph, 15, name, samples=40, **model) for name in SAMPLING[:2])
     assert greedy.seeds == celf.seeds
@@ -116,7 +116,7 @@ def test_seeds_do_not_depend_on_the_cores(graph_of, on_the_driver, monkeypatch, 
 
 def test_narrowed_sets_keep_their_roots_and_the_named_vertices():
     members = np.array([1, 2, 3, 4, 2, 7, 1, 9, 3, 7, 5], np.uint32)
-    sets = Sets(6, 11, members, np.array([3, 2, 2, 3, 1], np.int32))
+    sets = RRSets(6, 11, members, np.array([3, 2, 2, 3, 1], np.int32))
     narrow = sets.narrowed_to(np.array([3, 7]))
     assert (narrow.members.tolist(), narrow.sizes.tolist()) == ([1, 3, 7, 9, 3, 7], [2, 1, 3])
     assert narrow.drawn == 6
@@ -144,7 +144,7 @@ def test_best_goes_on_among_finalists_when_whole_sets_do_not_fit(
     monkeypatch.setattr(giants, "has_giants", lambda *_: False)
     monkeypatch.setattr(giants, "more_sentinels", lambda *_: None)
     monkeypatch.setattr(giants, "GROWTH", 256)
-    monkeypatch.setattr(greedy_cover, "_FIRST_LENGTH", 16)
+    monkeypatch.setattr(max_cover, "_FIRST_LENGTH", 16)
     for seed in range(3):
         found = select_seeds(stars, 3, "best", p=1, trials=2, cascades=cascades, random_seed=seed)
         assert found.seeds == ["hub54", "hub48", "hub42"]

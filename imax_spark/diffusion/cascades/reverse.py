@@ -19,8 +19,8 @@ from imax_spark.diffusion.estimate import PRECISION, Cascades, Experiment
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.levels import MET_SENTINEL
 from imax_spark.diffusion.moments import Moments
-from imax_spark.diffusion.samples.sampler import PROBE_WORK, Order
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.rr_sets import RRSets
+from imax_spark.diffusion.samples.sampler import PROBE_WORK, SetRequest
 from imax_spark.diffusion.samples.sharded import ShardedSampler
 from imax_spark.diffusion.tally import Tally
 
@@ -38,8 +38,8 @@ class ReverseEstimate(Cascades):
         self._sampler, self._width = sampler, self.counting.values.shape[1]
         self._own = np.zeros_like(self.counting.values)  # see `RootWeights`
         for row, keys in enumerate(experiment.lists):
-            self._own[row, : len(keys)] = sampler.look_up(sampler.numbers_of(keys), "own")
-        self._like = Sets(1, 1)
+            self._own[row, : len(keys)] = sampler.look_up(sampler.numbers_of(keys), "exact")
+        self._like = RRSets(1, 1)
 
     def forecast(self) -> tuple[float, float]:
         """Return the first list's rough spread, and the visits that a close estimate would take."""
@@ -55,12 +55,12 @@ class ReverseEstimate(Cascades):
         tallies: list[Tally] = []
         numbers = range(first, first + count)
         while numbers and not (tallies and time.time() > deadline):
-            tallies.append(self._tally(numbers[: self._sampler.wave_size(self._like)]))
+            tallies.append(self._tally(numbers[: self._sampler.batch_size(self._like)]))
             numbers = numbers[tallies[-1].trials :]
         return reduce(operator.add, tallies)
 
     def _tally(self, numbers: range, most_visits: int | None = None) -> Tally:
-        ranks, like = [], Sets(1, 0)
+        ranks, like = [], RRSets(1, 0)
         for keys in self.experiment.lists:
             *found, roots, work = self._ranks(np.array(keys, np.int64), numbers, most_visits)
             ranks += found
@@ -107,13 +107,13 @@ class ReverseEstimate(Cascades):
 
     def _ranks(
         self, seeds: np.ndarray, numbers: range, most_visits: int | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, Sets]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, RRSets]:
         """Return for each set the first rank that meets it, its root's rank, and its root.
 
         A rank past all lists stands for none. The last result tells what the sets cost.
         """
-        wave = self._sampler.wave(
-            Order(self.experiment.stream, seeds[:1], False), numbers, most_visits
+        wave = self._sampler.batch(
+            SetRequest(self.experiment.stream, seeds[:1], False), numbers, most_visits
         )
         count, order = wave.count, np.argsort(seeds)
 
@@ -128,7 +128,7 @@ class ReverseEstimate(Cascades):
         first[wave.fates > MET_SENTINEL] = self._width
         roots, first = wave.roots[:count], first[:count]
         rooted = np.where(first < self._width, rank_of(roots), self._width)
-        return first, rooted, roots, Sets(count, int(wave.work[:count].sum()))
+        return first, rooted, roots, RRSets(count, int(wave.work[:count].sum()))
 
     def _reachable(self, row: int) -> float:
         return self._sampler.sampled + self._own[row].sum()

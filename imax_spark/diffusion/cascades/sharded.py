@@ -18,7 +18,7 @@ from imax_spark.cluster.transfer import upload
 from imax_spark.diffusion.estimate import Cascades, Experiment
 from imax_spark.diffusion.kernels.levels import Visits
 from imax_spark.diffusion.kernels.live import SAME
-from imax_spark.diffusion.samples.sets import TooManySamples
+from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.diffusion.sites import Site, forward_sites
 from imax_spark.diffusion.tally import Gains, Tally
 from imax_spark.diffusion.walks import VISIT_BYTES, Wave, most_visits

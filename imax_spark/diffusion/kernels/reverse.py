@@ -43,7 +43,7 @@ def sample_sets(
     """Draw up to `count` sets, stopping early once `work_limit` vertices were visited.
 
     `marks` is 0 but for SENTINEL and REACHED vertices, and is overwritten. Returns the fields
-    of `Sets`: the number drawn, the work, the members and sizes of the sets with neither (if
+    of `RRSets`: the number drawn, the work, the members and sizes of the sets with neither (if
     `keep`), and the roots of those that hold a sentinel and nobody reached.
     """
     vertex_count = len(marks)

@@ -18,8 +18,8 @@ from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sampl
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.reachability import Reachability
-from imax_spark.diffusion.samples.sampler import Order, Sampler
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.rr_sets import RRSets
+from imax_spark.diffusion.samples.sampler import Sampler, SetRequest
 from imax_spark.diffusion.slots import as_slots, backward_slots, step_limit
 from imax_spark.graph.compact import backward_copy
 from imax_spark.graph.graph import Graph
@@ -35,25 +35,27 @@ class _Draw:
     slots: Shared
     roots: Shared  # the arrays of Roots, and `reached`
     steps: int
-    order: Order
+    request: SetRequest
 
-    def __call__(self, numbers: range, work_limit: int = 2**62) -> Sets:
+    def __call__(self, numbers: range, work_limit: int = 2**62) -> RRSets:
         slots, arrays = as_slots(self.slots.arrays), self.roots.arrays
         marks = np.zeros(len(slots.offsets) - 1, np.int32)
-        marks[self.order.sentinels], marks[arrays["reached"]] = SENTINEL, REACHED
+        marks[self.request.sentinels], marks[arrays["reached"]] = SENTINEL, REACHED
         drawn = sample_sets(
             slots, Roots(*(arrays[name] for name in Roots._fields)), marks, new_buffer(slots),
-            self.order.stream, numbers.start, min(len(numbers), work_limit), self.steps,
-            self.order.keep, work_limit,
+            self.request.stream, numbers.start, min(len(numbers), work_limit), self.steps,
+            self.request.keep, work_limit,
         )  # fmt: skip
-        return Sets(*drawn)
+        return RRSets(*drawn)
 
 
 class MappedSampler(Sampler):
     """A vertex's number is its index in the compact graph."""
 
-    def __init__(self, graph: Graph, model: Model, goal: Goal, random_seed: int, room: int) -> None:
-        super().__init__(graph, goal, random_seed, room)
+    def __init__(
+        self, graph: Graph, model: Model, goal: Goal, random_seed: int, memory_budget: int
+    ) -> None:
+        super().__init__(graph, goal, random_seed, memory_budget)
         self._workers, self._steps = Workers(graph.scratch), step_limit(graph, model)
         self._slots = backward_slots(graph, model)
         self._graph, self._model = graph, model
@@ -61,21 +63,21 @@ class MappedSampler(Sampler):
 
     def _weigh_roots(self, columns: Arrays, any_live: np.ndarray) -> None:
         graph, weights = self._graph, RootWeights(self._steps != 0, self.root_scales)
-        people = weights(backward_copy(graph), graph.report.directed, columns, any_live)
-        self._people = people
-        cumulative, size = people.pop("cumulative"), graph.report.vertices
-        self.sampled, self.total = float(cumulative[-1]), float(people["value"].sum())
+        vertices = weights(backward_copy(graph), graph.report.directed, columns, any_live)
+        self._vertices = vertices
+        cumulative, size = vertices.pop("cumulative"), graph.report.vertices
+        self.sampled, self.total = float(cumulative[-1]), float(vertices["value"].sum())
         cumulative /= self.sampled or 1
         guide = np.searchsorted(cumulative, np.arange(size) / size, side="right").astype(np.uint32)
-        roots = Roots(people["any_live"], cumulative, guide)._asdict()
+        roots = Roots(vertices["any_live"], cumulative, guide)._asdict()
         reached = np.flatnonzero(columns.get("reached", [])).astype(np.uint32)
         self._roots = Shared({**roots, "reached": reached})
 
     def for_candidates(self) -> Sampler:
         """Draw no roots that no candidate can reach, if most sets would be wasted on those."""
-        campaign, candidates = self.campaign, self._people["allowed"]
+        campaign, candidates = self.campaign, self._vertices["allowed"]
         if campaign.budget is not None:
-            candidates = candidates & (self._people["cost"] <= float(campaign.budget))
+            candidates = candidates & (self._vertices["cost"] <= float(campaign.budget))
         if candidates.all() or not self.sampled or not self._wastes_sets(candidates):
             return self
         reachability, roles = Reachability(self._graph, self._model, campaign), self.goal.columns()
@@ -88,7 +90,7 @@ class MappedSampler(Sampler):
         if self.root_scales is not None:
             values = np.bincount(roles["group"], roles["value"])
             narrower.root_scales = (values.mean() or 1) / np.where(values > 0, values, 1)
-        narrower._weigh_roots(roles, self._people["any_live"] * sampled)
+        narrower._weigh_roots(roles, self._vertices["any_live"] * sampled)
         return narrower
 
     def _wastes_sets(self, candidates: np.ndarray) -> bool:
@@ -109,29 +111,29 @@ class MappedSampler(Sampler):
         )
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
-        return np.searchsorted(self._people["keys"], np.array(keys, np.int64)).astype(np.uint32)
+        return np.searchsorted(self._vertices["keys"], np.array(keys, np.int64)).astype(np.uint32)
 
     def look_up(self, numbers: np.ndarray, column: str) -> np.ndarray:
-        return self._people[column][numbers]
+        return self._vertices[column][numbers]
 
-    def survey(
+    def map_parts(
         self, function: Callable[..., Any], numbers: np.ndarray, *figures: np.ndarray
     ) -> list[Any]:
-        return [function(self._people, numbers, *figures)]
+        return [function(self._vertices, numbers, *figures)]
 
-    def tally(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        counts = np.zeros(len(self._people["keys"]), np.int64)
+    def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        counts = np.zeros(len(self._vertices["keys"]), np.int64)
         for part in split(numbers, 1 + len(numbers) // 2**24):  # bincount widens what it is given
             counts += np.bincount(part, minlength=len(counts))
         distinct = np.flatnonzero(counts)
         return distinct, counts[distinct]
 
-    def _first_sets(self, order: Order, numbers: range) -> Sets:
-        return _Draw(self._slots, self._roots, self._steps, order)(numbers, sampler.PROBE_WORK)
+    def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
+        return _Draw(self._slots, self._roots, self._steps, request)(numbers, sampler.PROBE_WORK)
 
-    def _next_sets(self, order: Order, numbers: range, like: Sets) -> list[Sets]:
+    def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         # A set travels in under a third of the bytes that it takes here.
         at_once = 3 * self._workers.result_room / max(like.bytes_for(1), 1e-9)
         jobs = split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], self._workers.tasks)
-        draw = _Draw(self._slots, self._roots, self._steps, order)
+        draw = _Draw(self._slots, self._roots, self._steps, request)
         return self._workers.map(draw, jobs, self._slots, self._roots)

@@ -15,7 +15,7 @@ from imax_spark.cluster.deadline import check_deadline
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.draws import stream_key
-from imax_spark.diffusion.samples.sets import Sets, TooManySamples
+from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.graph.graph import Graph
 
 # So many visits take less time than starting a Spark job, and show how large the sets are.
@@ -25,7 +25,7 @@ _LEAST_WORK_ALLOWED = 100_000_000
 _LEAST_MEMORY_WORTH_USING, _BYTES_PER_ROW = 150 << 20, 1_000
 
 
-class Order(NamedTuple):
+class SetRequest(NamedTuple):
     """Which sets to draw. Set number i of a stream is always the same, whoever draws it."""
 
     stream: np.uint64
@@ -42,13 +42,13 @@ class Extremes(NamedTuple):
 
 
 class Sampler(ABC):
-    """Vertices come and go as keys. Inside `Sets` they have the numbers of `numbers_of`."""
+    """Vertices come and go as keys. Inside `RRSets` they have the numbers of `numbers_of`."""
 
-    sampled: float  # the spread for which the sets stand (see `people`)
+    sampled: float  # the spread for which the sets stand (see `vertices`)
     total: float  # the value of all who are not reached already
 
-    def __init__(self, graph: Graph, goal: Goal, random_seed: int, room: int) -> None:
-        self.goal, self.campaign, self.room = goal, goal.campaign, room
+    def __init__(self, graph: Graph, goal: Goal, random_seed: int, memory_budget: int) -> None:
+        self.goal, self.campaign, self.memory_budget = goal, goal.campaign, memory_budget
         self._random_seed, self._rows = random_seed, graph.shape.rows
         self.root_scales = goal.root_weights(True).group_scales
 
@@ -68,31 +68,31 @@ class Sampler(ABC):
         """Return the vertices' figures in one column of `RootWeights`."""
 
     @abstractmethod
-    def survey(
+    def map_parts(
         self, function: Callable[..., Any], numbers: np.ndarray, *figures: np.ndarray
     ) -> list[Any]:
-        """Return `function(people, places, *figures)` for each part of the graph, in key order.
+        """Return `function(vertices, places, *figures)` for each part of the graph, in key order.
 
-        `places` are those in `people` of such of the vertices `numbers` as the part has.
+        `places` are those in `vertices` of such of the vertices `numbers` as the part has.
         """
 
     @abstractmethod
-    def tally(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the distinct vertices, in order, and how often each occurs."""
 
     @abstractmethod
-    def _first_sets(self, order: Order, numbers: range) -> Sets:
+    def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
         """Draw the first of these sets, until they have taken PROBE_WORK visits."""
 
     @abstractmethod
-    def _next_sets(self, order: Order, numbers: range, like: Sets) -> list[Sets]:
+    def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         """Draw as many of the first of these sets as can be handled at once."""
 
-    def weight(self, sets: Sets) -> float:
+    def weight(self, sets: RRSets) -> float:
         """Return the spread for which one of these sets stands."""
         return self.sampled / max(sets.drawn, 1)
 
-    def affordable(self, like: Sets) -> float:
+    def affordable(self, like: RRSets) -> float:
         """Return how many sets like these are worth drawing at most, for a graph of this size."""
         return self.work_allowed * like.drawn / max(like.visits, 1)
 
@@ -109,67 +109,67 @@ class Sampler(ABC):
         """
         return max(_LEAST_MEMORY_WORTH_USING, _BYTES_PER_ROW * self._rows)
 
-    def probe(self, purpose: str, count: int, sentinels: Sequence[int] = ()) -> Sets:
+    def probe(self, purpose: str, count: int, sentinels: Sequence[int] = ()) -> RRSets:
         """Return the first sets of a purpose: `count`, or as many as come cheaply."""
-        return self._probe(self.order(purpose, sentinels), range(count))
+        return self._probe(self.request(purpose, sentinels), range(count))
 
     def extend(
         self,
-        sets: Sets | None,
+        sets: RRSets | None,
         count: int,
         purpose: str,
         sentinels: Sequence[int] = (),
         keep: bool = True,
         within_reason: bool = False,
         only: np.ndarray | None = None,
-    ) -> Sets:
+    ) -> RRSets:
         """Return `sets` grown to `count`. Raises TooManySamples before they outgrow `room`.
 
         `within_reason` lowers the count to what sets of another stream show to be affordable.
         With `only`, the new sets are narrowed to those vertices as they arrive.
         """
         if within_reason:
-            like = self._probe(self.order(f"{purpose} cost", sentinels, keep), range(count))
-            fitting = self.room / max(like.bytes_for(2), 1e-9)
+            like = self._probe(self.request(f"{purpose} cost", sentinels, keep), range(count))
+            fitting = self.memory_budget / max(like.bytes_for(2), 1e-9)
             count = max(int(min(count, self.affordable(like), fitting)), 1)
-        order, parts = self.order(purpose, sentinels, keep), [] if sets is None else [sets]
+        request, parts = self.request(purpose, sentinels, keep), [] if sets is None else [sets]
 
-        def add(new: list[Sets]) -> Sets:
+        def add(new: list[RRSets]) -> RRSets:
             parts.extend(part if only is None else part.narrowed_to(only) for part in new)
             return new[-1]
 
         if numbers := range(0 if sets is None else sets.drawn, count):
-            like = add([self._probe(order, numbers)])
+            like = add([self._probe(request, numbers)])
         while (known := sum(part.drawn for part in parts)) < count:
             needed = sum(part.bytes_for(part.drawn) for part in parts) / known * count
-            if needed > self.room or (keep and count > _MOST_KEPT):
+            if needed > self.memory_budget or (keep and count > _MOST_KEPT):
                 raise TooManySamples(max(needed, count))
-            like = add(self._next_sets(order, range(known, count), like))
-        return Sets.join(parts)
+            like = add(self._next_sets(request, range(known, count), like))
+        return RRSets.join(parts)
 
-    def order(self, purpose: str, sentinels: Sequence[int], keep: bool = True) -> Order:
-        return Order(stream_key(self._random_seed, purpose), self.numbers_of(sentinels), keep)
+    def request(self, purpose: str, sentinels: Sequence[int], keep: bool = True) -> SetRequest:
+        return SetRequest(stream_key(self._random_seed, purpose), self.numbers_of(sentinels), keep)
 
-    def sampled_reach(self, seeds: Sequence[int], met: Sets) -> tuple[int, float]:
+    def covered_and_exact(self, seeds: Sequence[int], met: RRSets) -> tuple[int, float]:
         """Return how many sets count for their sentinels `seeds`, and what those surely add."""
         numbers = self.numbers_of(seeds)
         if self.campaign.beyond_seeds:
             return int(np.isin(met.stopped_roots, numbers, invert=True).sum()), 0.0
-        return met.stopped, float(self.look_up(numbers, "own").sum())
+        return met.stopped, float(self.look_up(numbers, "exact").sum())
 
-    def spread_by_in_degree(self, sets: Sets, k: int) -> float:
+    def spread_by_in_degree(self, sets: RRSets, k: int) -> float:
         """Estimate the spread of k seeds that are drawn by in-degree: the KPT of TIM."""
-        distinct = self.tally(sets.members)[0]
+        distinct = self.count_members(sets.members)[0]
         shares = self.look_up(distinct, "rows_in")[np.searchsorted(distinct, sets.members)]
         widths = np.add.reduceat(shares / self._rows, sets.offsets[:-1]) if len(shares) else shares
-        lone = self.survey(partial(_lone_roots_met, self._rows, k), distinct[:0])
+        lone = self.map_parts(partial(_lone_roots_met, self._rows, k), distinct[:0])
         return sum(lone) + self.weight(sets) * _chance_of_a_seed(widths, k).sum()
 
     def extremes(self, k: int, budget: Decimal | None) -> Extremes:
         # A seed is worth at least itself, but for the chance that it is reached anyway.
-        worth = "own" if self.campaign.reached_count else "value"
+        worth = "exact" if self.campaign.reached_count else "value"
         money = None if budget is None else float(budget)
-        parts = self.survey(partial(_extremes, worth, k, money), self.numbers_of([]))
+        parts = self.map_parts(partial(_extremes, worth, k, money), self.numbers_of([]))
         best, costs, counts, smallest = map(np.concatenate, zip(*parts, strict=True))
         best, smallest = np.sort(best), np.sort(smallest)
         if money is not None:
@@ -177,11 +177,11 @@ class Sampler(ABC):
         surely = 0 if self.campaign.beyond_seeds else best[-k if money is None else -1 :].sum()
         return Extremes(k, float(surely), float(smallest[0]) if len(smallest) else 1.0)
 
-    def _probe(self, order: Order, numbers: range) -> Sets:
+    def _probe(self, request: SetRequest, numbers: range) -> RRSets:
         check_deadline()
-        if self.sampled == 0:  # no edge can be live, and `own` is the whole truth
-            return Sets(len(numbers))
-        return self._first_sets(order, numbers)
+        if self.sampled == 0:  # no edge can be live, and `exact` is the whole truth
+            return RRSets(len(numbers))
+        return self._first_sets(request, numbers)
 
 
 def _most_bought(costs: np.ndarray, counts: np.ndarray, money: float) -> int:
@@ -197,20 +197,20 @@ def _chance_of_a_seed(widths: np.ndarray, k: int) -> np.ndarray:
     return 1 - np.maximum(1 - widths, 0) ** k
 
 
-def _lone_roots_met(rows: int, k: int, people: Arrays, _: np.ndarray) -> float:
-    return float(people["own"] @ _chance_of_a_seed(people["rows_in"] / rows, k))
+def _lone_roots_met(rows: int, k: int, vertices: Arrays, _: np.ndarray) -> float:
+    return float(vertices["exact"] @ _chance_of_a_seed(vertices["rows_in"] / rows, k))
 
 
 def _extremes(
-    worth: str, k: int, money: float | None, people: Arrays, _: np.ndarray
+    worth: str, k: int, money: float | None, vertices: Arrays, _: np.ndarray
 ) -> tuple[np.ndarray, ...]:
-    allowed, cheapest = people["allowed"], np.zeros(0)
+    allowed, cheapest = vertices["allowed"], np.zeros(0)
     if money is not None:
-        allowed = allowed & (people["cost"] <= money)
-        cheapest = np.sort(people["cost"][allowed])
+        allowed = allowed & (vertices["cost"] <= money)
+        cheapest = np.sort(vertices["cost"][allowed])
         cheapest = cheapest[np.cumsum(cheapest) <= money][:k]
-    best = np.sort(people[worth][allowed])[-k if money is None else -1 :]
-    smallest = people["value"].min(initial=math.inf, where=people["value"] > 0)
+    best = np.sort(vertices[worth][allowed])[-k if money is None else -1 :]
+    smallest = vertices["value"].min(initial=math.inf, where=vertices["value"] > 0)
     return (
         best,
         *np.unique(cheapest, return_counts=True),

@@ -12,22 +12,24 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.levels import MET_SENTINEL, OPEN, by_walk
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
-from imax_spark.diffusion.samples.sampler import Order, Sampler
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.rr_sets import RRSets
+from imax_spark.diffusion.samples.sampler import Sampler, SetRequest
 from imax_spark.diffusion.sites import Site, backward_sites
 from imax_spark.diffusion.walks import Wave, most_visits
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
 
-_FIRST_WAVE = 1 << 10
-_FILL = 0.9  # of a wave's room, that its sets are expected to take
+_FIRST_BATCH = 1 << 10
+_FILL = 0.9  # of a batch's room, that its sets are expected to take
 
 
 class ShardedSampler(Sampler):
     """A vertex's number is its key. The sets are the same as those of `MappedSampler`."""
 
-    def __init__(self, graph: Graph, model: Model, goal: Goal, random_seed: int, room: int) -> None:
-        super().__init__(graph, goal, random_seed, room)
+    def __init__(
+        self, graph: Graph, model: Model, goal: Goal, random_seed: int, memory_budget: int
+    ) -> None:
+        super().__init__(graph, goal, random_seed, memory_budget)
         self._sites = backward_sites(graph, model, goal)
         self._sampled_by_site, totals = np.array(self._sites.ask_all(_sums)).T
         self.sampled, self.total = float(self._sampled_by_site.sum()), float(totals.sum())
@@ -38,7 +40,7 @@ class ShardedSampler(Sampler):
     def look_up(self, numbers: np.ndarray, column: str) -> np.ndarray:
         return self._sites.look_up(numbers, partial(_column, column))
 
-    def survey(
+    def map_parts(
         self, function: Callable[..., Any], numbers: np.ndarray, *figures: np.ndarray
     ) -> list[Any]:
         places, nowhere = self._sites.shards.route(numbers), np.zeros(0, int)
@@ -46,55 +48,59 @@ class ShardedSampler(Sampler):
             site: [column[places.get(site, nowhere)] for column in (numbers, *figures)]
             for site in range(len(self._sites))
         }
-        return list(self._sites.ask(partial(_survey, function), requests).values())
+        return list(self._sites.ask(partial(_map_part, function), requests).values())
 
-    def tally(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(numbers, return_counts=True)
 
-    def wave(self, order: Order, numbers: range, most: int | None = None) -> Wave:
-        wave = Wave(self._sites, order.stream, numbers, self.room, most)
-        return wave.trace_back(self._sampled_by_site, order.sentinels)
+    def batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Wave:
+        batch = Wave(self._sites, request.stream, numbers, self.memory_budget, most)
+        return batch.trace_back(self._sampled_by_site, request.sentinels)
 
-    def wave_size(self, like: Sets) -> int:
-        """Return how many sets like these fit one wave."""
-        return max(1, int(_FILL * most_visits(self.room) * like.drawn / max(like.visits, 1)))
+    def batch_size(self, like: RRSets) -> int:
+        """Return how many sets like these fit one batch."""
+        return max(
+            1, int(_FILL * most_visits(self.memory_budget) * like.drawn / max(like.visits, 1))
+        )
 
-    def _first_sets(self, order: Order, numbers: range) -> Sets:
-        sets, size = Sets(0), _FIRST_WAVE
+    def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
+        sets, size = RRSets(0), _FIRST_BATCH
         while sets.drawn < len(numbers) and (work := sampler.PROBE_WORK - sets.visits) > 0:
-            wave = self.wave(order, numbers[sets.drawn :][:size], 2 * sampler.PROBE_WORK)
-            work_before = np.append(0, np.cumsum(wave.work[: wave.count - 1]))
-            sets = Sets.join([sets, _sets_of(wave, int((work_before < work).sum()), order.keep)])
+            batch = self.batch(request, numbers[sets.drawn :][:size], 2 * sampler.PROBE_WORK)
+            work_before = np.append(0, np.cumsum(batch.work[: batch.count - 1]))
+            sets = RRSets.join(
+                [sets, _sets_of(batch, int((work_before < work).sum()), request.keep)]
+            )
             size = 1 + int(1.2 * (sampler.PROBE_WORK / sets.visits - 1) * sets.drawn)
         return sets
 
-    def _next_sets(self, order: Order, numbers: range, like: Sets) -> list[Sets]:
-        wave = self.wave(order, numbers[: self.wave_size(like)])
-        return [_sets_of(wave, wave.count, order.keep)]
+    def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
+        batch = self.batch(request, numbers[: self.batch_size(like)])
+        return [_sets_of(batch, batch.count, request.keep)]
 
 
-def _sets_of(wave: Wave, count: int, keep: bool) -> Sets:
-    """Return the wave's first `count` walks."""
-    wanted = np.arange(len(wave.fates)) < count
-    kept = wanted & (wave.fates == OPEN) & keep
-    sizes = wave.lengths[kept]
+def _sets_of(batch: Wave, count: int, keep: bool) -> RRSets:
+    """Return the batch's first `count` walks."""
+    wanted = np.arange(len(batch.fates)) < count
+    kept = wanted & (batch.fates == OPEN) & keep
+    sizes = batch.lengths[kept]
     starts = np.full(len(kept), -1)
     starts[kept] = np.cumsum(sizes) - sizes
-    members = by_walk(wave.visits.walks, wave.visits.vertices, starts, sizes.sum())
-    stopped = wave.roots[wanted & (wave.fates == MET_SENTINEL)]
-    visits = int(wave.work[:count].sum())
-    return Sets(count, visits, narrowed(members), sizes.astype(np.int32), narrowed(stopped))
+    members = by_walk(batch.visits.walks, batch.visits.vertices, starts, sizes.sum())
+    stopped = batch.roots[wanted & (batch.fates == MET_SENTINEL)]
+    visits = int(batch.work[:count].sum())
+    return RRSets(count, visits, narrowed(members), sizes.astype(np.int32), narrowed(stopped))
 
 
 def _sums(site: Site, _: None) -> tuple[float, float]:
-    people = site.people()
-    return people["cumulative"][-1], people["value"].sum()
+    vertices = site.people()
+    return vertices["cumulative"][-1], vertices["value"].sum()
 
 
 def _column(name: str, site: Site) -> np.ndarray:
     return site.people()[name]
 
 
-def _survey(function: Callable[..., Any], site: Site, columns: list[np.ndarray]) -> Any:
-    people, (keys, *figures) = site.people(), columns
-    return function(people, np.searchsorted(people["keys"], keys), *figures)
+def _map_part(function: Callable[..., Any], site: Site, columns: list[np.ndarray]) -> Any:
+    vertices, (keys, *figures) = site.people(), columns
+    return function(vertices, np.searchsorted(vertices["keys"], keys), *figures)

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.selection.picks import leader
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling.giants import GIANT_SIZE
-from imax_spark.selection.sampling.greedy_cover import Cover, most_finalists, uncovered
+from imax_spark.selection.sampling.max_cover import Cover, empty_cover, largest_pool
 
 _PURPOSE = "dropouts"
 _SETS_TO_MEET = 50_000
@@ -35,17 +35,17 @@ def dropouts(problem: Problem, seeds: list[int], spread: float) -> list[Dropout]
     sampler = problem.sampler
     wanted = min(_SETS_TO_MEET * max(sampler.sampled / spread, 1), _MOST_SETS) if spread > 0 else 1
     pilot = _draw(problem, sampler.probe(_PURPOSE, int(wanted)), wanted, _PILOT_VISITS, [])
-    whole = uncovered(problem, pilot, seeds)
+    whole = empty_cover(problem, pilot, seeds)
     in_giants = _seeds_in_giants(whole, seeds) if pilot.drawn < int(wanted) else []
     if in_giants:  # the largest giants alone would fill the usual number of finalists
-        whole = uncovered(problem, pilot, seeds, most_finalists(problem, pilot))
+        whole = empty_cover(problem, pilot, seeds, largest_pool(problem, pilot))
     others = [seed for seed in seeds if seed not in in_giants]
     found = {}
     if others:  # a set that holds a seed of a giant stays met whoever else drops out
         whole.coverage.move_to(whole.rules.places(in_giants))
         visits = _SHARE_OF_WORK * sampler.work_allowed
-        sets = _draw(problem, whole.coverage.unmet_sets(), wanted, visits, in_giants)
-        found = _on_sets(uncovered(problem, sets, seeds), seeds, others)
+        sets = _draw(problem, whole.coverage.uncovered_sets(), wanted, visits, in_giants)
+        found = _on_sets(empty_cover(problem, sets, seeds), seeds, others)
     if in_giants:
         guesses = _on_sets(whole, seeds, in_giants)
         found.update(_on_cascades(problem, others, guesses, spread))
@@ -70,12 +70,16 @@ def _within_what_is_possible(
     ]
 
 
-def _draw(problem: Problem, sets: Sets, wanted: float, visits: float, sentinels: list[int]) -> Sets:
+def _draw(
+    problem: Problem, sets: RRSets, wanted: float, visits: float, sentinels: list[int]
+) -> RRSets:
     """Grow the sets to as many as are wanted, or as so many visits and the memory allow."""
     sampler = problem.sampler
     while True:
         affordable = visits * sets.drawn / max(sets.visits, 1)
-        fitting = min(sampler.room / 4, sampler.memory_worth_using) / max(sets.bytes_for(1), 1e-9)
+        fitting = min(sampler.memory_budget / 4, sampler.memory_worth_using) / max(
+            sets.bytes_for(1), 1e-9
+        )
         count = int(min(wanted, affordable, fitting, 16 * sets.drawn))
         if count < min(int(wanted), 1.5 * sets.drawn) or count <= sets.drawn:
             return sets
@@ -85,8 +89,8 @@ def _draw(problem: Problem, sets: Sets, wanted: float, visits: float, sentinels:
 def _seeds_in_giants(whole: Cover, seeds: list[int]) -> list[int]:
     """Return, for each giant that the seeds reach, the seed that meets most of its sets."""
     coverage, places, found = whole.coverage.reset(), np.array(whole.rules.places(seeds)), []
-    for place in places[np.argsort(-coverage.unmet[places], kind="stable")]:
-        sizes = coverage.sizes_first_met_by(place)
+    for place in places[np.argsort(-coverage.uncovered[places], kind="stable")]:
+        sizes = coverage.sizes_first_covered_by(place)
         if len(sizes) and np.median(sizes) >= GIANT_SIZE:
             coverage.add(place)
             found.append(int(whole.rules.keys[place]))
@@ -108,7 +112,10 @@ def _on_sets(cover: Cover, seeds: list[int], judged: list[int]) -> dict[int, Dro
     for saved, place in sorted((rules.cost([place]), place) for place in rules.places(judged)):
         coverage.remove(place)
         rivals = affordable(saved)
-        dropout, gains = Dropout(coverage.gain(place), None, 0.0), coverage.reach_gains(rivals)
+        dropout, gains = (
+            Dropout(coverage.marginal_gain(place), None, 0.0),
+            coverage.reach_gains(rivals),
+        )
         if gains.max(initial=0) > 0:
             best = leader(gains, relative=True)
             dropout = Dropout(dropout.loss, int(rules.keys[rivals[best]]), float(gains[best]))
@@ -124,8 +131,8 @@ def _on_cascades(
     substitutes = dict.fromkeys(guess.substitute for guess in guesses.values())
     late = [list(guesses), [key for key in substitutes if key is not None]]
     lists = [others + keys for keys in late if keys]
-    heads = spread / problem.sampler.total * problem.graph.report.vertices
-    trials = _SHARE_OF_WORK * problem.sampler.work_allowed / heads / len(lists)
+    people = spread / problem.sampler.total * problem.graph.report.vertices
+    trials = _SHARE_OF_WORK * problem.sampler.work_allowed / people / len(lists)
     cascades = problem.simulator.cascades(lists, _PURPOSE)
     tally = cascades.run(0, int(np.clip(trials, _FEWEST_TRIALS, _MOST_TRIALS)), math.inf)
     gains = {

@@ -1,117 +1,47 @@
-"""Meeting --target and --group-target on samples that the selection never saw."""
+"""What --target and --group-target ask for."""
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from imax_spark.diffusion.estimate import PRECISION
-from imax_spark.diffusion.interval import Z95
-from imax_spark.diffusion.moments import Moments
-from imax_spark.diffusion.tally import Tally
-from imax_spark.errors import InputError
-from imax_spark.log import log
-from imax_spark.selection.picks import Picks
-from imax_spark.selection.planning.needs import Needs
-from imax_spark.selection.problem import Problem, Selection
+from imax_spark.campaign.campaign import Campaign
 
-_ATTEMPTS = 6
-_CLEAR = 4  # a gap of so many errors between a figure and a need leaves no doubt
-_GROUP_PRECISION = 0.03  # a group's reach is smaller than the total, and so varies more
-_EXTRA = 0.005  # of a need that was missed, to aim higher by in the second attempt
-_FAR_SHORT = 0.9
-_ROUNDING = 1 - 1e-9
+_MOST_EASING = 0.01
 
 
-def meet_needs(problem: Problem, select: Callable[[Problem], Selection]) -> Selection:
-    """Select until fresh trials confirm the needs, and keep only as many seeds as those take."""
-    needs = problem.needs
-    assert needs is not None
-    aim = needs
-    for attempt in range(_ATTEMPTS):
-        selection = select(problem if aim is needs else replace(problem, needs=aim))
-        keys = selection.picks.vertices + selection.reserves
-        if not keys:
-            raise _out_of_reach(problem, needs, 0, np.zeros(len(needs.each)), 0)
-        tally = _measure(problem, needs, keys, f"target {attempt}")
-        totals = tally.moments.means[0]
-        by_group = tally.group_sums[:, : len(needs.each)] / tally.trials
-        met = (totals >= _ROUNDING * needs.total) & (by_group >= _ROUNDING * needs.each).all(axis=1)
-        met[: max(len(problem.campaign.included) - 1, 0)] = False
-        if met.any():
-            return _first(selection, keys, int(met.argmax()) + 1)
-        if selection.is_the_most and (attempt or totals[-1] < _FAR_SHORT * needs.total):
-            break
-        log.info("  on fresh trials %d seeds fall short: aiming higher", len(keys))
-        extra = 1 + _EXTRA * 3**attempt
-        total = float(_raise(needs.total, totals[-1], extra))
-        aim = aim.scaled(total, _raise(needs.each, by_group[-1], extra))
+@dataclass(frozen=True)
+class Targets:
+    total: float  # 0 without --target
+    each: np.ndarray  # for each group; empty without --group-target
 
-    margins = np.nan_to_num(Z95 * tally.groups.stderrs(0))[: len(needs.each)]
-    within_error = totals[-1] + np.nan_to_num(Z95 * tally.moments.stderrs(0)[-1]) >= needs.total
-    if within_error and (by_group[-1] + margins >= needs.each).all():
-        return _first(selection, keys, len(keys))
-    raise _out_of_reach(problem, needs, totals[-1], by_group[-1] + margins, len(keys))
+    @classmethod
+    def of(cls, campaign: Campaign) -> Targets | None:
+        if campaign.target is None and campaign.group_target is None:
+            return None
+        groups = campaign.groups if campaign.group_target else []
+        each = [0 if group.name is None else campaign.group_target for group in groups]
+        return cls(campaign.target or 0.0, np.array(each, float))
 
+    @property
+    def target(self) -> float:
+        """What `met_by` comes to once all needs are met."""
+        return self.total + float(self.each.sum())
 
-def _measure(problem: Problem, needs: Needs, keys: list[int], purpose: str) -> Tally:
-    """Run trials until it is clear which prefixes of `keys` meet the needs."""
+    def met_by(self, by_group: np.ndarray) -> np.ndarray:
+        """Return how much of the needs is met (Wolsey 1982). Groups are the last axis."""
+        in_groups = np.minimum(by_group, self.each).sum(axis=-1)
+        return in_groups + np.minimum(by_group.sum(axis=-1), self.total)
 
-    def precision(moments: Moments) -> float:
-        gap = 0 if len(needs.each) else np.abs(moments.means[0] - needs.total).min()
-        return max(PRECISION, gap / max(moments.means[0, -1], needs.goal) / _CLEAR)
+    def scaled(self, total: float, each: float | np.ndarray) -> Targets:
+        return Targets(self.total * total, self.each * each)
 
-    cascades, tally, _ = problem.simulator.estimate([keys], purpose, precision=precision)
-    # That rule watches the whole list's total. A prefix or a group may vary far more.
-    while tally.trials < cascades.most and _is_in_doubt(needs, tally):
-        more = min(tally.trials, cascades.most - tally.trials)
-        tally += cascades.run(tally.trials, more, math.inf)
-    return tally
+    def eased(self, weights: np.ndarray) -> Targets:
+        """Allow for the noise of sets of these weights: a need met exactly must count as met."""
 
+        def ease(need: np.ndarray | float, weight: np.ndarray) -> np.ndarray:
+            return need - np.minimum(4 * np.sqrt(need * weight), _MOST_EASING * need)
 
-def _is_in_doubt(needs: Needs, tally: Tally) -> bool:
-    def any_near(means: np.ndarray, errors: np.ndarray, need: Any, precision: float) -> bool:
-        is_rough = (need > 0) & (Z95 * errors > precision * need)
-        return bool((is_rough & (np.abs(means - need) < _CLEAR * errors)).any())
-
-    groups = len(needs.each)
-    by_group, errors = tally.group_sums[:, :groups] / tally.trials, tally.groups.stderrs(0)[:groups]
-    return any_near(by_group, errors, needs.each, _GROUP_PRECISION) or any_near(
-        tally.moments.means[0], tally.moments.stderrs(0), needs.total, PRECISION
-    )
-
-
-def _raise(needed: np.ndarray | float, reached: np.ndarray | float, extra: float) -> np.ndarray:
-    """Return the factor on an aim that fell short, or 1."""
-    return np.where(reached < needed, extra * needed / np.maximum(reached, 1e-9 + needed / 4), 1)
-
-
-def _first(selection: Selection, keys: list[int], count: int) -> Selection:
-    times = selection.picks.times
-    return Selection(Picks(count, None, keys[:count], (times + times[-1:] * count)[:count]))
-
-
-def _out_of_reach(
-    problem: Problem, needs: Needs, total: float, by_group: np.ndarray, seeds: int
-) -> InputError:
-    campaign = problem.campaign
-    limits = [f"--budget {campaign.budget}"] if campaign.budget is not None else []
-    if seeds == problem.k < campaign.allowed_count:
-        limits.append(f"a --k of {problem.k:,}")
-    within = f" within {' and '.join(limits)}" if limits else ""
-    fix = "Lower it, or raise the limit." if limits else "Lower it, or let more people be seeds."
-    if len(short := np.flatnonzero(by_group < needs.each)):
-        most = ", ".join(f"{campaign.groups[g].name!r} ({by_group[g]:,.1f})" for g in short[:5])
-        more = f" and {len(short) - 5} more" if len(short) > 5 else ""
-        return InputError(
-            f"--group-target {campaign.group_target:,g} cannot be reached{within}. These groups "
-            f"fall short, each with the most that was found: {most}{more}. {fix}"
-        )
-    return InputError(
-        f"--target {needs.total:,.10g} cannot be reached{within}: the most is about {total:,.1f}, "
-        f"with {seeds:,} seeds. {fix}"
-    )
+        each = ease(self.each, weights) if len(self.each) else self.each
+        return Targets(float(ease(self.total, weights.max())), each)

@@ -9,12 +9,12 @@ import math
 
 import numpy as np
 
+from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler
-from imax_spark.diffusion.samples.sets import Sets
 from imax_spark.selection.problem import Certificate, Problem
 from imax_spark.selection.proof.dual import dual_bound
 from imax_spark.selection.proof.knapsack import Knapsack
-from imax_spark.selection.sampling.greedy_cover import Cover
+from imax_spark.selection.sampling.max_cover import Cover
 
 _PREFIXES = 25
 _QUICK_WORK, _THOROUGH_WORK = 3e7, 3e9
@@ -25,11 +25,11 @@ def allowed_failure(problem: Problem) -> float:
     return min(1 / problem.graph.report.vertices, 0.01)
 
 
-def lower_bound(sampler: Sampler, seeds: list[int], met: Sets, failure: float) -> float:
+def lower_bound(sampler: Sampler, seeds: list[int], met: RRSets, failure: float) -> float:
     """Bound the spread of `seeds`, from fresh sets that were drawn with them as sentinels."""
-    a, (count, own) = -math.log(failure), sampler.sampled_reach(seeds, met)
+    a, (count, exact) = -math.log(failure), sampler.covered_and_exact(seeds, met)
     count_at_least = (math.sqrt(count + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18
-    return max(count_at_least, 0) * sampler.weight(met) + own
+    return max(count_at_least, 0) * sampler.weight(met) + exact
 
 
 def most_by_prefixes(problem: Problem, found: Cover, sentinels: int) -> float:
@@ -43,7 +43,7 @@ def most_by_prefixes(problem: Problem, found: Cover, sentinels: int) -> float:
     for size in range(len(seeds) + 1):
         if size >= sentinels and (size == len(seeds) or (size - sentinels) % stride == 0):
             gains = np.where(open_to, coverage.reach_gains(), 0)
-            most = min(most, coverage.reach + _own_forgone(found, size) + knapsack.fill(gains)[0])
+            most = min(most, coverage.reach + _exact_forgone(found, size) + knapsack.fill(gains)[0])
         if size < len(seeds):
             coverage.add(seeds[size])
             open_to[seeds[size]] = False
@@ -74,10 +74,10 @@ def certificate(problem: Problem, lower: float, upper: float) -> Certificate:
 
 def _limits(problem: Problem, found: Cover) -> tuple[Knapsack, np.ndarray]:
     """Return what the included seeds leave of the limits, and who can be picked with that."""
-    rules, finalists = found.rules, found.coverage.finalists
+    rules, pool = found.rules, found.coverage.pool
     included = rules.places(problem.campaign.included)
     knapsack, open_to = (
-        Knapsack(rules.k - len(included), finalists.ceiling),
+        Knapsack(rules.k - len(included), pool.ceiling),
         rules.allowed.copy(),
     )
     open_to[included] = False
@@ -85,10 +85,10 @@ def _limits(problem: Problem, found: Cover) -> tuple[Knapsack, np.ndarray]:
         left = rules.budget - rules.cost(included)
         open_to &= rules.costs.within(left)
         knapsack.budget, knapsack.costs = float(left), np.where(open_to, rules.costs.rounded, 0)
-        knapsack.ceiling_for_cost = finalists.ceiling_for_cost
+        knapsack.ceiling_for_cost = pool.ceiling_for_cost
     return knapsack, open_to
 
 
-def _own_forgone(found: Cover, size: int) -> float:
-    """Under --beyond-seeds a prefix loses its own heads, which the best seeds may count."""
-    return -float(np.minimum(found.coverage.finalists.own[found.picks.vertices[:size]], 0).sum())
+def _exact_forgone(found: Cover, size: int) -> float:
+    """Under --beyond-seeds a prefix loses its exact heads, which the best seeds may count."""
+    return -float(np.minimum(found.coverage.pool.exact[found.picks.vertices[:size]], 0).sum())

@@ -30,9 +30,9 @@ def dual_bound(
 
     The steps look at about `work` members of sets in all.
     """
-    start, weight, own = coverage.reach, coverage.weight, coverage.finalists.own
-    whole_gains, unmet = coverage.reach_gains(), coverage.seeds_in == 0
-    first_prices, gains = np.ones(len(unmet), np.float32), []
+    start, weight, exact = coverage.reach, coverage.weight, coverage.pool.exact
+    whole_gains, uncovered = coverage.reach_gains(), coverage.seeds_in == 0
+    first_prices, gains = np.ones(len(uncovered), np.float32), []
     for seed in seeds:
         gains.append(float(coverage.reach_gains(seed)))
         sets = coverage.sets_of(seed)
@@ -43,11 +43,11 @@ def dual_bound(
 
     listed, knapsack = _worth_listing(whole_gains, open_to, knapsack, seeds, np.array(gains))
     starts, holders, sets = _sets_of(
-        coverage.starts, coverage.holders, np.flatnonzero(listed), unmet
+        coverage.starts, coverage.holders, np.flatnonzero(listed), uncovered
     )
 
     def bound_at(prices: np.ndarray) -> tuple[float, np.ndarray]:
-        most, chosen = knapsack.fill(own[listed] + weight * _sums(starts, holders, prices))
+        most, chosen = knapsack.fill(exact[listed] + weight * _sums(starts, holders, prices))
         return most + weight * (len(prices) - prices.sum(dtype=float)), chosen
 
     # One start suits sets that overlap much. The other makes each seed look as weak as the weakest,
@@ -108,16 +108,16 @@ def _worth_listing(
 
 @compiled
 def _sets_of(
-    starts: np.ndarray, holders: np.ndarray, vertices: np.ndarray, unmet: np.ndarray
+    starts: np.ndarray, holders: np.ndarray, vertices: np.ndarray, uncovered: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the unmet sets of these vertices, numbered afresh, and their old numbers."""
-    numbers, old = np.full(len(unmet), -1, np.int32), np.empty(len(unmet), np.int64)
+    """Return the uncovered sets of these vertices, numbered afresh, and their old numbers."""
+    numbers, old = np.full(len(uncovered), -1, np.int32), np.empty(len(uncovered), np.int64)
     new_starts = np.zeros(len(vertices) + 1, np.int64)
     new_holders = np.empty((starts[vertices + 1] - starts[vertices]).sum(), np.uint32)
     count = filled = 0
     for place, vertex in enumerate(vertices):
         for number in holders[starts[vertex] : starts[vertex + 1]]:
-            if unmet[number]:
+            if uncovered[number]:
                 if numbers[number] < 0:
                     numbers[number], old[count] = count, number
                     count += 1

@@ -7,41 +7,39 @@ from collections.abc import Sequence
 import numpy as np
 
 from imax_spark.compiled import compiled
-from imax_spark.diffusion.samples.finalists import Finalists
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.pool import CandidatePool
+from imax_spark.diffusion.samples.rr_sets import RRSets
 
 
 class Coverage:
-    """See `climbing.Objective`. Sentinels must be added first: their sets count from the start."""
+    """See `greedy.Objective`. Sentinels must be added first: their sets count from the start."""
 
-    def __init__(self, finalists: Finalists) -> None:
-        self.finalists, self.weight = finalists, finalists.weight
-        self.starts, self.holders = _index(
-            finalists.members, finalists.offsets, len(finalists.keys)
-        )
+    def __init__(self, pool: CandidatePool) -> None:
+        self.pool, self.weight = pool, pool.weight
+        self.starts, self.holders = _index(pool.members, pool.offsets, len(pool.keys))
         self.reset()
 
     def reset(self) -> Coverage:
         """Forget all seeds."""
-        self.unmet = np.diff(self.starts)  # for each vertex, its sets that no seed meets
-        self.seeds_in = np.zeros(len(self.finalists.offsets) - 1, np.int32)  # for each set
+        self.uncovered = np.diff(self.starts)  # for each vertex, its sets that no seed meets
+        self.seeds_in = np.zeros(len(self.pool.offsets) - 1, np.int32)  # for each set
         self._seeds: set[int] = set()
-        self.reach = self.weight * self.finalists.sets.stopped
+        self.reach = self.weight * self.pool.sets.stopped
         return self
 
     @property
     def spread(self) -> float:
         return self.reach
 
-    def gains(self) -> np.ndarray:
+    def marginal_gains(self) -> np.ndarray:
         return self.reach_gains()
 
-    def gain(self, vertex: int) -> float:
+    def marginal_gain(self, vertex: int) -> float:
         return float(self.reach_gains(vertex))
 
     def reach_gains(self, vertices: np.ndarray | slice | int = slice(None)) -> np.ndarray:
         """Return what vertices add to `reach`, whatever a subclass takes for the spread."""
-        return self.unmet[vertices] * self.weight + self.finalists.own[vertices]
+        return self.uncovered[vertices] * self.weight + self.pool.exact[vertices]
 
     def refresh(self, scores: np.ndarray) -> bool:
         return False  # the gains are always exact
@@ -69,21 +67,21 @@ class Coverage:
     def sets_of(self, vertex: int) -> np.ndarray:
         return self.holders[self.starts[vertex] : self.starts[vertex + 1]]
 
-    def sizes_first_met_by(self, vertex: int) -> np.ndarray:
+    def sizes_first_covered_by(self, vertex: int) -> np.ndarray:
         """Return the whole sizes of the sets that `vertex` would be the first seed to meet."""
         holders = self.sets_of(vertex)
-        return self.finalists.sets.sizes[holders[self.seeds_in[holders] == 0]]
+        return self.pool.sets.sizes[holders[self.seeds_in[holders] == 0]]
 
-    def sizes_met(self) -> np.ndarray:
-        return self.finalists.sets.sizes[self.seeds_in > 0]
+    def sizes_covered(self) -> np.ndarray:
+        return self.pool.sets.sizes[self.seeds_in > 0]
 
-    def unmet_sets(self) -> Sets:
+    def uncovered_sets(self) -> RRSets:
         """Return the sets as they would have been drawn with the seeds as sentinels."""
-        return self.finalists.sets.stopping(self.seeds_in > 0)
+        return self.pool.sets.stopping(self.seeds_in > 0)
 
     def _change(self, vertex: int, step: int) -> None:
-        members, offsets = self.finalists.members, self.finalists.offsets
-        _meet(members, offsets, self.sets_of(vertex), step, self.seeds_in, self.unmet)
+        members, offsets = self.pool.members, self.pool.offsets
+        _cover(members, offsets, self.sets_of(vertex), step, self.seeds_in, self.uncovered)
 
 
 @compiled
@@ -103,17 +101,17 @@ def _index(members: np.ndarray, offsets: np.ndarray, size: int) -> tuple[np.ndar
 
 
 @compiled
-def _meet(
+def _cover(
     members: np.ndarray,
     offsets: np.ndarray,
     numbers: np.ndarray,
     step: int,
     seeds_in: np.ndarray,
-    unmet: np.ndarray,
+    uncovered: np.ndarray,
 ) -> None:
-    """Put a seed into these sets (step 1) or take it out (-1), and keep `unmet` true."""
+    """Put a seed into these sets (step 1) or take it out (-1), and keep `uncovered` true."""
     for number in numbers:
         seeds_in[number] += step
         if seeds_in[number] == max(step, 0):
             for entry in range(np.uint64(offsets[number]), np.uint64(offsets[number + 1])):
-                unmet[members[entry]] -= step
+                uncovered[members[entry]] -= step

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.log import log
 from imax_spark.selection.picks import leader
 from imax_spark.selection.problem import Problem
-from imax_spark.selection.sampling.climbing import climb_every_way
-from imax_spark.selection.sampling.greedy_cover import Cover, cover
+from imax_spark.selection.sampling.greedy import best_greedy_run
+from imax_spark.selection.sampling.max_cover import Cover, max_cover
 
 GROWTH = 4  # of the number of sets, from one round to the next
 CHEAP_MEMBERS = 2_000_000
@@ -36,12 +36,12 @@ _UNLUCKY_SHARE = 0.1
 @dataclass(frozen=True)
 class Sentinels:
     keys: list[int]  # all so far, in order
-    sets: Sets | None  # as if drawn with them; None if giants remain that get no seed
+    sets: RRSets | None  # as if drawn with them; None if giants remain that get no seed
 
 
 def has_giants(found: Cover, sets_wanted: float) -> bool:
     """Whether the seeds' sets are giant, and as many as are wanted would be too dear."""
-    sizes, sets = found.coverage.sizes_met(), found.coverage.finalists.sets
+    sizes, sets = found.coverage.sizes_covered(), found.coverage.pool.sets
     mean_size = sets.member_count / sets.drawn
     too_dear = mean_size * max(sets_wanted, GROWTH * sets.drawn) > _DEAR_AMONG_GIANTS
     if not too_dear or not len(sizes):
@@ -49,7 +49,7 @@ def has_giants(found: Cover, sets_wanted: float) -> bool:
     return mean_size >= _LARGE_MEAN_SIZE or np.median(sizes) >= GIANT_SIZE
 
 
-def next_size(sets: Sets) -> int:
+def next_size(sets: RRSets) -> int:
     """Among giants, double the sets until they are enough to fix sentinels by, and no further."""
     count = 2 * sets.drawn
     while (
@@ -64,16 +64,16 @@ def more_sentinels(
     problem: Problem, found: Cover, fixed: list[int], giants: bool
 ) -> Sentinels | None:
     """Return the sentinels for the next round, if any more are certain enough and worth fixing."""
-    rules, coverage, sets = found.rules, found.coverage, found.coverage.finalists.sets
+    rules, coverage, sets = found.rules, found.coverage, found.coverage.pool.sets
     places, members = rules.places(fixed), sets.member_count
-    cramped = sets.bytes_for(GROWTH * sets.drawn) > problem.sampler.room
+    cramped = sets.bytes_for(GROWTH * sets.drawn) > problem.sampler.memory_budget
     dear = _DEAR_AMONG_GIANTS if giants else _DEAR_MEMBERS
     coverage.move_to(places)
     seeds = found.picks.vertices[len(fixed) :]
-    if rules.costs is not None or found.goal < math.inf:  # then the first may not reach the most
-        seeds.sort(key=lambda seed: -coverage.unmet[seed])
+    if rules.costs is not None or found.target < math.inf:  # then the first may not reach the most
+        seeds.sort(key=lambda seed: -coverage.uncovered[seed])
     for seed in seeds:
-        sizes = coverage.sizes_first_met_by(seed)
+        sizes = coverage.sizes_first_covered_by(seed)
         evidence = _LEAST_EVIDENCE if cramped or GROWTH * members > dear else _SENTINEL_EVIDENCE
         if GROWTH * members <= CHEAP_MEMBERS or len(sizes) < evidence:
             break
@@ -87,9 +87,9 @@ def more_sentinels(
 
     result = None
     if len(places) > len(fixed):
-        result = Sentinels(rules.keys[places].tolist(), coverage.unmet_sets())
+        result = Sentinels(rules.keys[places].tolist(), coverage.uncovered_sets())
     elif giants and (cramped or GROWTH * members > dear):
-        result = _in_many_giants(problem, cover(problem, sets, fixed, everyone=True), fixed)
+        result = _in_many_giants(problem, max_cover(problem, sets, fixed, everyone=True), fixed)
     coverage.move_to(found.picks.vertices)
     return result
 
@@ -98,10 +98,10 @@ def _best_connected_peer(found: Cover, seed: int, barred: list[int]) -> int:
     """Many vertices lie in nearly every giant set. A set meets the one with most edges soonest."""
     if found.rules.costs is not None:
         return seed
-    gains = found.coverage.gains()
+    gains = found.coverage.marginal_gains()
     peers = found.rules.allowed & (gains >= gains[seed] - _PEER_GAP * abs(gains[seed]))
     peers[barred] = False
-    return int(np.where(peers, found.coverage.finalists.connections, -1).argmax())
+    return int(np.where(peers, found.coverage.pool.connections, -1).argmax())
 
 
 def _in_many_giants(problem: Problem, found: Cover, keys: list[int]) -> Sentinels | None:
@@ -109,14 +109,14 @@ def _in_many_giants(problem: Problem, found: Cover, keys: list[int]) -> Sentinel
     rules, fixed = found.rules, found.rules.places(keys)
     coverage = found.coverage.move_to(fixed)
     places, prices = list(fixed), rules.prices(0)
-    members = left = coverage.finalists.sets.member_count
-    least_size = min(GIANT_SIZE, members / coverage.finalists.sets.drawn)
+    members = left = coverage.pool.sets.member_count
+    least_size = min(GIANT_SIZE, members / coverage.pool.sets.drawn)
     surely_seeds = (len(found.picks.vertices) + len(fixed)) // 2
     while len(places) < _MOST_GIANTS:
-        scores = coverage.gains() / (1 if prices is None else prices)
-        scores[~rules.allowed | (coverage.unmet == 0)] = -np.inf
+        scores = coverage.marginal_gains() / (1 if prices is None else prices)
+        scores[~rules.allowed | (coverage.uncovered == 0)] = -np.inf
         seed = leader(scores, relative=True)
-        sizes = coverage.sizes_first_met_by(seed or 0)
+        sizes = coverage.sizes_first_covered_by(seed or 0)
         if seed is None or np.median(sizes) < least_size:
             break
         if GROWTH * left > members and len(sizes) < _LEAST_EVIDENCE:
@@ -126,12 +126,12 @@ def _in_many_giants(problem: Problem, found: Cover, keys: list[int]) -> Sentinel
         left -= sizes.sum()
         affordable = rules.budget is None or rules.cost(places) <= rules.budget
         if GROWTH * left <= members and len(places) <= surely_seeds and affordable:
-            return Sentinels(rules.keys[places].tolist(), coverage.unmet_sets())
+            return Sentinels(rules.keys[places].tolist(), coverage.uncovered_sets())
 
     if len(places) == len(fixed) or problem.campaign.group_target is not None:
         return None
     chosen = _those_that_pay(problem, found, fixed, places)
-    sets = coverage.move_to(chosen).unmet_sets()
+    sets = coverage.move_to(chosen).uncovered_sets()
     giants_remain = GROWTH * sets.member_count > members and len(chosen) < len(places)
     return Sentinels(rules.keys[chosen].tolist(), None if giants_remain else sets)
 
@@ -142,15 +142,15 @@ def _those_that_pay(
     """Choose among the giants by cascades, of which a few tell sizes better than many sets do."""
     log.info("  measuring %d giant cascades", len(places) - len(fixed))
     rules, coverage, sampler = found.rules, found.coverage, problem.sampler
-    heads = max(coverage.reach, sampler.weight(coverage.finalists.sets)) / sampler.total
-    trials = sampler.work_allowed / GROWTH / (heads * problem.graph.report.vertices)
+    people = max(coverage.reach, sampler.weight(coverage.pool.sets)) / sampler.total
+    trials = sampler.work_allowed / GROWTH / (people * problem.graph.report.vertices)
     cascades = problem.simulator.cascades([rules.keys[places].tolist()], "giants", every_rank=True)
     curves = cascades.run(0, int(np.clip(trials, _FEWEST_TRIALS, _MOST_TRIALS)), math.inf).sizes
     # In so few trials, one cascade that dies at once would outweigh any difference in size.
     by_luck = np.sort(np.diff(curves, prepend=0), axis=0)
-    gains = coverage.gains()  # those of everyone else, beside all the giants
+    gains = coverage.marginal_gains()  # those of everyone else, beside all the giants
     gains[places] = by_luck[int(_UNLUCKY_SHARE * len(curves)) :].mean(axis=0)
-    picks = climb_every_way(replace(rules, fewest=0), lambda: _Sum(gains), fixed, found.goal)
+    picks = best_greedy_run(replace(rules, fewest=0), lambda: _Sum(gains), fixed, found.target)
     return [vertex for vertex in picks.vertices if vertex in set(places)]
 
 
@@ -160,10 +160,10 @@ class _Sum:
     def __init__(self, gains: np.ndarray) -> None:
         self._gains, self.spread = gains, 0.0
 
-    def gains(self) -> np.ndarray:
+    def marginal_gains(self) -> np.ndarray:
         return self._gains.copy()
 
-    def gain(self, vertex: int) -> float:
+    def marginal_gain(self, vertex: int) -> float:
         return self._gains[vertex]
 
     def refresh(self, scores: np.ndarray) -> bool:

@@ -1,144 +1,229 @@
-"""greedy (Kempe, Kleinberg and Tardos 2003) and celf (Leskovec et al. 2007).
-
-Both judge a vertex by its mean gain over the same sampled cascades, and so return the same seeds.
-greedy measures every vertex in every round; celf only those whose last gain could still win.
-"""
+"""Greedy hill climbing on an estimate of the spread: by count, within a budget, or up to a goal."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import cached_property
+from itertools import chain
+from typing import Any, Protocol
 
 import numpy as np
 
-from imax_spark.cluster.tasks.workers import Shared, Workers, split
-from imax_spark.diffusion.kernels.cascade import new_workspace, sum_marginal_gains
-from imax_spark.diffusion.kernels.draws import stream_key
-from imax_spark.diffusion.slots import as_slots, forward_slots, step_limit
-from imax_spark.log import log
-from imax_spark.selection.picks import tie_floor
-from imax_spark.selection.problem import Problem, Selection
-from imax_spark.selection.sampling.climbing import Rules, climb_every_way, has_met
+from imax_spark.campaign.money import Costs, total
+from imax_spark.selection.picks import Picks, leader, tie_floor
+from imax_spark.selection.problem import Problem
 
-SAMPLES = 1_000
-_FIRST_BATCH = 128  # a Spark job for each vertex would cost far more than measuring a few in vain
-_VALUE_BITS = 38
-_LOG_EVERY = 10
+GREEDY_RATIO = 1 - 1 / math.e
+_NEARLY_FREE = 1e-15  # of the budget: stands in for a cost of 0, so that gains still order those
+_BLENDS = 4
+_SHORT_LIST = 100  # up to so many seeds, scoring everyone for each pick is the quickest way
+_LAZY_PICKS = 256  # beyond that, the vertices to go through before everyone is scored again
 
 
-def greedy(problem: Problem, samples: int = SAMPLES) -> Selection:
-    return _select(problem, lambda: _SampledGains(problem, samples, lazy=False))
+class Objective(Protocol):
+    """An estimate of the spread of a growing seed set."""
 
+    @property
+    def spread(self) -> float: ...
 
-def celf(problem: Problem, samples: int = SAMPLES) -> Selection:
-    return _select(problem, lambda: _SampledGains(problem, samples, lazy=True))
+    def marginal_gains(self) -> np.ndarray:
+        """Return a new array of upper bounds on what each vertex would add."""
 
+    def marginal_gain(self, vertex: int) -> float:
+        """Return what one vertex would add, or infinity if that is not known."""
 
-def _select(problem: Problem, start: Callable[[], _SampledGains]) -> Selection:
-    rules = Rules.of(problem, problem.compact.keys, problem.roles.allowed, problem.roles.costs)
-    goal = math.inf if problem.needs is None else problem.needs.goal
-    objectives: list[_SampledGains] = []
+    def refresh(self, scores: np.ndarray) -> bool:
+        """Tighten the bounds that keep the leader of `scores` in doubt; say if there were any."""
 
-    def start_and_keep() -> _SampledGains:
-        objectives.append(start())
-        return objectives[-1]
-
-    picks = climb_every_way(rules, start_and_keep, rules.places(problem.campaign.included), goal)
-    is_the_most = not any(has_met(objective, goal) for objective in objectives)
-    return Selection(rules.by_key(picks), is_the_most=is_the_most)
+    def add(self, vertex: int) -> None: ...
 
 
 @dataclass(frozen=True)
-class _Measure:
-    """All that a task needs to sum some candidates' gains over a range of samples."""
+class Rules:
+    """Who may be picked, and within what limits. A vertex is its place in the sorted `keys`."""
 
-    slots: Shared
-    roles: Shared  # reached, values, deductions
-    stream: np.uint64
-    steps: int
-    seeds: np.ndarray
-    candidates: np.ndarray
-    hub: int
+    keys: np.ndarray
+    allowed: np.ndarray
+    costs: Costs | None
+    k: int
+    budget: Decimal | None
+    fewest: int  # seeds to pick even if they add nothing
 
-    def __call__(self, samples: range) -> np.ndarray:
-        slots, (reached, values, deductions) = (
-            as_slots(self.slots.arrays),
-            self.roles.arrays.values(),
+    @classmethod
+    def of(
+        cls, problem: Problem, keys: np.ndarray, allowed: np.ndarray, costs: Costs | None
+    ) -> Rules:
+        budget, has_target = problem.campaign.budget, problem.targets is not None
+        fewest = (
+            0
+            if problem.campaign.beyond_seeds
+            else 1
+            if has_target or budget is not None
+            else problem.k
         )
-        return sum_marginal_gains(
-            slots, new_workspace(slots), self.stream, samples.start, len(samples), self.steps,
-            np.concatenate([reached, self.seeds]), self.candidates, self.hub, values, len(reached),
-            deductions,
-        )  # fmt: skip
-
-
-class _SampledGains:
-    """See `climbing.Objective`."""
-
-    def __init__(self, problem: Problem, samples: int, lazy: bool) -> None:
-        self._problem, self._lazy = problem, lazy
-        self._samples = range(samples)
-        values = problem.roles.values
-        # Whole numbers add up the same in any order, so the cores cannot change a seed.
-        self._unit = 2.0 ** (math.ceil(math.log2(values.sum() or 1)) - _VALUE_BITS)
-        whole = np.rint(values / self._unit)
-        deductions = problem.simulator.goal.deductions(whole)
-        self._roles = Shared(
-            {"reached": problem.roles.reached, "values": whole, "deductions": deductions}
+        return cls(
+            keys,
+            allowed,
+            costs if has_target or budget is not None else None,
+            problem.k,
+            budget,
+            fewest,
         )
-        self._workers = Workers(problem.graph.scratch)
-        self._gains = np.full(len(values), 2 * values.sum() + 1)
-        self._stale = np.ones(len(values), bool)
-        self._seeds: list[int] = []
-        self._batch = len(values)
-        self.spread = 0.0
 
-    def gains(self) -> np.ndarray:
-        return self._gains.copy()
+    def places(self, keys: Sequence[int]) -> list[int]:
+        return np.searchsorted(self.keys, np.array(keys, np.int64)).tolist()
 
-    def gain(self, vertex: int) -> float:
-        return math.inf if self._stale[vertex] else self._gains[vertex]
+    def by_key(self, picks: Picks) -> Picks:
+        return replace(picks, vertices=self.keys[np.array(picks.vertices, np.int64)].tolist())
 
-    def add(self, vertex: int) -> None:
-        if self._stale[vertex]:  # a seed that was included, and so never measured
-            self._gains[vertex] = self._measure(np.array([vertex], np.uint32))[0]
-        self._seeds.append(vertex)
-        self.spread += self._gains[vertex]
-        self._stale[:] = True
-        self._batch = _FIRST_BATCH if self._lazy else len(self._stale)
-        if len(self._seeds) % _LOG_EVERY == 0:
-            log.info("  %d seeds so far", len(self._seeds))
+    def start(self, objective: Objective, vertices: Sequence[int]) -> Picks:
+        picks = Picks(self.k, self.budget)
+        for vertex in vertices:
+            self.take(objective, picks, vertex)
+        return picks
 
-    def refresh(self, scores: np.ndarray) -> bool:
-        best_known = scores[~self._stale].max(initial=-np.inf)
-        doubtful = np.flatnonzero(
-            self._stale & (scores > -np.inf) & (scores >= tie_floor(best_known))
-        )
-        if not len(doubtful):
-            return False
-        chosen = np.sort(doubtful[np.argsort(-scores[doubtful], kind="stable")[: self._batch]])
-        for part in split(chosen, 1 + 8 * len(chosen) * self._tasks // self._workers.result_room):
-            self._gains[part] = self._measure(np.asarray(part, np.uint32))
-        self._stale[chosen] = False
-        self._batch *= 8
-        return True
+    def take(self, objective: Objective, picks: Picks, vertex: int) -> None:
+        picks.add(vertex, None if self.costs is None else self.costs.exact[vertex])
+        objective.add(vertex)
+
+    def can_pay(self, picks: Picks, vertex: int) -> bool:
+        return picks.money is None or self.costs is None or self.costs.exact[vertex] <= picks.money
+
+    def cost(self, vertices: list[int]) -> Decimal:
+        """Without costs, each seed costs one."""
+        return Decimal(len(vertices)) if self.costs is None else total(self.costs.exact[vertices])
+
+    def prices(self, blend: float) -> np.ndarray | None:
+        """Return each vertex's share of the budget, blended with its share of the k places."""
+        if self.costs is None or blend == 1:
+            return None
+        return (1 - blend) * self._shares + blend / self.k
 
     @property
-    def _tasks(self) -> int:
-        return min(self._workers.tasks, len(self._samples))
+    def blends(self) -> tuple[float, ...]:
+        """The blends of `prices` that are always worth a climb."""
+        if self.costs is None:
+            return (1,)
+        return (0, 1, 0.5) if self.has_both_limits else (0, 1)
 
-    def _measure(self, candidates: np.ndarray) -> np.ndarray:
-        problem = self._problem
-        measure = _Measure(
-            forward_slots(problem.graph, problem.model),
-            self._roles,
-            stream_key(problem.random_seed, "greedy"),
-            step_limit(problem.graph, problem.model),
-            np.array(self._seeds, np.uint32),
-            candidates,
-            int(candidates[problem.compact.degrees[candidates].argmax()]),
-        )
-        jobs = split(self._samples, self._tasks)
-        sums = self._workers.map(measure, jobs, measure.slots, self._roles)
-        return np.sum(sums, axis=0) * self._unit / len(self._samples)
+    @cached_property
+    def has_both_limits(self) -> bool:
+        """Whether the budget could buy more than k seeds."""
+        if self.costs is None or self.budget is None or self.k >= self.allowed.sum():
+            return False
+        cheapest = np.partition(self.costs.rounded[self.allowed], self.k)[: self.k + 1]
+        return bool(cheapest.sum() <= float(self.budget))
+
+    @cached_property
+    def _shares(self) -> np.ndarray:
+        assert self.costs is not None
+        costs = self.costs.rounded
+        whole = self.budget or costs.max(initial=0, where=np.isfinite(costs))
+        return np.clip(costs / float(whole or 1), _NEARLY_FREE, 1)
+
+
+def promised_share(rules: Rules) -> float:
+    """Return the share of the optimum that `best_greedy_run` is sure to reach.
+
+    Under a budget, the better of the climbs by gain and by gain for cost reaches half of greedy's
+    usual share (Leskovec et al. 2007). Under both limits, the even blend has used half of what the
+    optimum may when its first pick does not fit, so the same proof gives 1 - 1/√e for 1 - 1/e.
+    """
+    if rules.budget is None:
+        return GREEDY_RATIO
+    return (1 - math.exp(-0.5)) / 2 if rules.has_both_limits else GREEDY_RATIO / 2
+
+
+def greedy(
+    rules: Rules,
+    objective: Objective,
+    picks: Picks,
+    blend: float,
+    target: float = math.inf,
+    without: int | None = None,
+) -> Picks:
+    """Add to `picks` the vertex of the highest gain for its price, until none can or need be."""
+    barred, prices = ~rules.allowed, rules.prices(blend)
+    barred[picks.vertices if without is None else [*picks.vertices, without]] = True
+
+    def score(gains: Any, vertices: int | slice) -> Any:
+        if prices is None:
+            return gains
+        # What goes past the target is worth no money.
+        return np.minimum(gains, target - objective.spread) / prices[vertices]
+
+    def score_now(vertex: int) -> float:
+        if barred[vertex] or not rules.can_pay(picks, vertex):
+            return -math.inf
+        return score(objective.marginal_gain(vertex), vertex)
+
+    while not picks.full and not meets_target(objective, target):
+        scores = score(objective.marginal_gains(), slice(None))
+        np.putmask(scores, barred, -np.inf)
+        picks.strike_unaffordable(scores, rules.costs)
+        if objective.refresh(scores):
+            continue
+        first = leader(scores, relative=True)
+        if first is None:
+            break
+        later = _lazy_picks(scores, score_now) if len(picks.vertices) >= _SHORT_LIST else ()
+        for vertex in chain([first], later):
+            if scores[vertex] <= 0 and len(picks.vertices) >= rules.fewest:
+                return picks
+            rules.take(objective, picks, vertex)
+            barred[vertex] = True
+            if picks.full or meets_target(objective, target):
+                break
+    return picks
+
+
+def _lazy_picks(scores: np.ndarray, score_now: Callable[[int], float]) -> Iterator[int]:
+    """Yield greedy's next picks for as long as the earlier `scores` suffice to tell them.
+
+    Scores only fall as seeds are added, so one that has not changed still leads all that were
+    below it (Minoux 1978).
+    """
+    vertices = np.flatnonzero(scores > -np.inf)
+    if len(vertices) > _LAZY_PICKS:
+        least = np.partition(scores[vertices], -_LAZY_PICKS)[-_LAZY_PICKS]
+        vertices = vertices[scores[vertices] >= least]
+    best_passed_over = -math.inf
+    for vertex in vertices[np.argsort(-scores[vertices], kind="stable")].tolist():
+        if scores[vertex] <= best_passed_over:
+            return
+        if (now := score_now(vertex)) == scores[vertex]:
+            yield vertex
+        else:
+            best_passed_over = max(best_passed_over, now)
+
+
+def meets_target(objective: Objective, target: float) -> bool:
+    return target < math.inf and objective.spread >= tie_floor(target, relative=True)
+
+
+def best_greedy_run(
+    rules: Rules, start: Callable[[], Objective], fixed: Sequence[int], target: float = math.inf
+) -> Picks:
+    """Return the best of the climbs from the `fixed` seeds, since each alone can be very bad.
+
+    That is the cheapest that meets the target or, if none does, the one that reaches most.
+    """
+    results = []
+
+    def attempt(blend: float) -> Picks:
+        objective = start()
+        picks = greedy(rules, objective, rules.start(objective, fixed), blend, target)
+        met = meets_target(objective, target)
+        results.append(((met, -rules.cost(picks.vertices) if met else objective.spread), picks))
+        return picks
+
+    picks = [attempt(blend) for blend in rules.blends][-1]
+    if rules.has_both_limits:  # raise the price of whichever limit ran out first
+        blend = rules.blends[-1]
+        for halving in range(2, 2 + _BLENDS):
+            blend += (1 if picks.full else -1) / 2**halving
+            picks = attempt(blend)
+    return max(results, key=lambda result: result[0])[1]

@@ -6,17 +6,23 @@ import math
 
 from imax_spark.selection.problem import Problem, Selection
 from imax_spark.selection.proof import bounds
-from imax_spark.selection.sampling.climbing import GREEDY_RATIO, promised_share
-from imax_spark.selection.sampling.greedy_cover import cover
-from imax_spark.selection.sampling.sample_sizes import EPSILON, Sizes, sets_for_greedy
+from imax_spark.selection.sampling.greedy import GREEDY_RATIO, promised_share
+from imax_spark.selection.sampling.max_cover import max_cover
+from imax_spark.selection.sampling.sample_sizes import EPSILON, SampleSizes, sets_for_greedy
 
 
 def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
-    sizes, sampler, included = Sizes(problem, epsilon), problem.sampler, problem.campaign.included
+    sizes, sampler, included = (
+        SampleSizes(problem, epsilon),
+        problem.sampler,
+        problem.campaign.included,
+    )
     first = sets_for_greedy(sizes.log_choices, sizes.log_failure + math.log(6))
     enough = sizes.drawn(first * sizes.total / epsilon**2 / sizes.least_optimum)
     count = min(sizes.drawn(first), enough)
-    if problem.needs is not None:  # there is no optimum to certify against, but the spread is known
+    if (
+        problem.targets is not None
+    ):  # there is no optimum to certify against, but the spread is known
         count = enough
     rounds = math.ceil(math.log2(enough / count)) + 1
     failure = bounds.allowed_failure(problem) / (3 * rounds)
@@ -28,8 +34,8 @@ def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
     with sizes.within_memory(planned):
         while True:
             sets = sampler.extend(sets, count, "opim", included)
-            found = cover(problem, sets)
-            if problem.needs is not None:
+            found = max_cover(problem, sets)
+            if problem.targets is not None:
                 return found.selection()
             share, weight = promised_share(found.rules), found.coverage.weight
             most = bounds.most_by_prefixes(problem, found, len(included))

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from imax_spark.cluster.memory import format_bytes
-from imax_spark.diffusion.samples.sets import Sets, TooManySamples
+from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.errors import InputError
 from imax_spark.log import log
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.proof.bounds import allowed_failure
-from imax_spark.selection.sampling.climbing import GREEDY_RATIO
-from imax_spark.selection.sampling.greedy_cover import cover, uncovered
+from imax_spark.selection.sampling.greedy import GREEDY_RATIO
+from imax_spark.selection.sampling.max_cover import empty_cover, max_cover
 
 EPSILON = 0.1
 FEWEST_SETS = 10_000  # so that a tiny graph gets the plain right answer
@@ -30,7 +30,7 @@ def sets_for_greedy(log_choices: float, log_failure: float) -> float:
     return 2 * (GREEDY_RATIO * alpha + beta) ** 2
 
 
-class Sizes:
+class SampleSizes:
     """Sample sizes are stated as the papers state them: in sets from uniformly drawn roots."""
 
     def __init__(self, problem: Problem, epsilon: float) -> None:
@@ -40,12 +40,12 @@ class Sizes:
         self.log_failure = -math.log(allowed_failure(problem))
         budget, n = problem.campaign.budget, problem.campaign.allowed_count
         self.k, surely, one_vertex = self._sampler.extremes(problem.k, budget)
-        if problem.needs is not None:  # a pilot tells how many seeds the target takes
+        if problem.targets is not None:  # a pilot tells how many seeds the target takes
             pilot, spread = self._pilot()[1:]
             self.k, surely = max(len(pilot), 1), spread / 2
         elif problem.campaign.included:
             surely = 0  # the limits may leave no room for those who are worth most
-        if budget is None and problem.needs is None:
+        if budget is None and problem.targets is None:
             self.log_choices = _log_binomial(n, self.k)
         else:  # any set of up to that many seeds may be the best
             self.log_choices = math.log(self.k) + _log_binomial(n, min(self.k, n // 2))
@@ -57,7 +57,7 @@ class Sizes:
         share = self._sampler.sampled / self.total if self.total else 0
         return max(math.ceil(uniform_sets * share), FEWEST_SETS)
 
-    def extend(self, sets: Sets | None, uniform_sets: float, purpose: str) -> Sets:
+    def extend(self, sets: RRSets | None, uniform_sets: float, purpose: str) -> RRSets:
         log.info("  drawing %s sets", f"{self.drawn(uniform_sets):,}")
         included = self._problem.campaign.included
         return self._sampler.extend(sets, self.drawn(uniform_sets), purpose, included)
@@ -69,20 +69,20 @@ class Sizes:
             self._check_plan(planned)
             yield
         except TooManySamples as error:
-            excess = error.needed / self._sampler.room
+            excess = error.needed / self._sampler.memory_budget
             raise self._refusal(
                 error.needed, self.epsilon * math.sqrt(2 * _MARGIN * excess)
             ) from None
 
-    def _pilot(self) -> tuple[Sets, list[int], float]:
+    def _pilot(self) -> tuple[RRSets, list[int], float]:
         """Return a few sets, greedy's seeds on them, and what those reach on other sets."""
         problem = self._problem
         pilot, check = (
             self._sampler.probe(purpose, _PILOT_SETS, problem.campaign.included)
             for purpose in ("pilot", "pilot check")
         )
-        seeds = cover(problem, pilot).seeds
-        held_out = uncovered(problem, check, seeds)
+        seeds = max_cover(problem, pilot).seeds
+        held_out = empty_cover(problem, check, seeds)
         return pilot, seeds, held_out.coverage.move_to(held_out.rules.places(seeds)).reach
 
     def _check_plan(self, planned: Callable[[float, float], float]) -> None:
@@ -92,9 +92,11 @@ class Sizes:
         def needed(epsilon: float) -> float:
             return pilot.bytes_for(self.drawn(planned(epsilon, optimum)))
 
-        if needed(self.epsilon) > sampler.room:
+        if needed(self.epsilon) > sampler.memory_budget:
             steps = (step / 100 for step in range(1, 100))
-            fitting = (epsilon for epsilon in steps if _MARGIN * needed(epsilon) <= sampler.room)
+            fitting = (
+                epsilon for epsilon in steps if _MARGIN * needed(epsilon) <= sampler.memory_budget
+            )
             raise self._refusal(needed(self.epsilon), next(fitting, 1))
 
     def _refusal(self, needed: float, epsilon: float) -> InputError:
@@ -106,8 +108,8 @@ class Sizes:
         )
         return InputError(
             f"At --epsilon {self.epsilon:g} the samples would take about {format_bytes(needed)}, "
-            f"and the driver has {format_bytes(self._sampler.room)} for them (see --memory-limit). "
-            f"{fix} --algorithm best, which needs far less."
+            f"and the driver has {format_bytes(self._sampler.memory_budget)} for them (see "
+            f"--memory-limit). {fix} --algorithm best, which needs far less."
         )
 
 

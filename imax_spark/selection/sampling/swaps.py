@@ -10,8 +10,8 @@ import numpy as np
 
 from imax_spark.campaign.money import EXACT
 from imax_spark.selection.picks import Picks, leader
-from imax_spark.selection.sampling.climbing import Rules, climb, climb_every_way, has_met
 from imax_spark.selection.sampling.coverage import Coverage
+from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, greedy, meets_target
 
 _SWEEPS = 3
 _MOST_SWAPS = 200  # tried in a sweep: each scores everyone, and gains little in a long list
@@ -32,23 +32,25 @@ def improve_by_swaps(rules: Rules, coverage: Coverage, picks: Picks, fixed: int)
     return _by_falling_gain(rules, coverage.reset(), picks.vertices, fixed)
 
 
-def drop_needless(rules: Rules, coverage: Coverage, picks: Picks, fixed: int, goal: float) -> Picks:
-    """Drop, dearest first, each seed without which the goal is still met or no less is reached."""
+def drop_needless(
+    rules: Rules, coverage: Coverage, picks: Picks, fixed: int, target: float
+) -> Picks:
+    """Drop, dearest first, each seed without which the target is still met or as much reached."""
     coverage.move_to(picks.vertices)
     seeds = picks.vertices[fixed:][::-1]
     for seed in sorted(seeds, key=lambda seed: -rules.cost([seed])):
         spread, enough = coverage.spread, len(picks.vertices) > rules.fewest
         coverage.remove(seed)
-        if enough and (has_met(coverage, goal) or coverage.spread >= spread):
+        if enough and (meets_target(coverage, target) or coverage.spread >= spread):
             picks = _without(rules, picks, seed)
         else:
             coverage.add(seed)
     return picks
 
 
-def cheapen(rules: Rules, coverage: Coverage, picks: Picks, fixed: int, goal: float) -> Picks:
-    """Look for seeds that meet the goal for less, as the best that a little less can buy."""
-    if not has_met(coverage.move_to(picks.vertices), goal):
+def cheapen(rules: Rules, coverage: Coverage, picks: Picks, fixed: int, target: float) -> Picks:
+    """Look for seeds that meet the target for less, as the best that a little less can buy."""
+    if not meets_target(coverage.move_to(picks.vertices), target):
         return improve_by_swaps(rules, coverage, picks, fixed)
     kept = picks.vertices[:fixed]
     for _ in range(_TIGHTENINGS if len(picks.vertices) <= _MOST_SWAPS else 1):
@@ -59,11 +61,11 @@ def cheapen(rules: Rules, coverage: Coverage, picks: Picks, fixed: int, goal: fl
             tighter = replace(rules, k=len(picks.vertices) - 1)
         else:
             tighter = replace(rules, budget=EXACT.subtract(cost, _LEAST_MONEY))
-        trial = climb_every_way(tighter, coverage.reset, kept)
+        trial = best_greedy_run(tighter, coverage.reset, kept)
         trial = improve_by_swaps(tighter, coverage, trial, fixed)
-        if not has_met(coverage, goal) or not trial.vertices:
+        if not meets_target(coverage, target) or not trial.vertices:
             break
-        picks = drop_needless(rules, coverage, trial, fixed, goal)
+        picks = drop_needless(rules, coverage, trial, fixed, target)
     return _by_falling_gain(rules, coverage.reset(), picks.vertices, fixed)
 
 
@@ -74,7 +76,7 @@ def _weakest(rules: Rules, coverage: Coverage, seeds: list[int]) -> list[int]:
     losses, prices = np.zeros(len(seeds)), rules.prices(0.5 if rules.has_both_limits else 0)
     for place, seed in enumerate(seeds):
         coverage.remove(seed)
-        losses[place] = coverage.gain(seed) / (1 if prices is None else prices[seed])
+        losses[place] = coverage.marginal_gain(seed) / (1 if prices is None else prices[seed])
         coverage.add(seed)
     return [seeds[place] for place in np.sort(np.argsort(losses, kind="stable")[:_MOST_SWAPS])]
 
@@ -83,10 +85,10 @@ def _try_without(rules: Rules, coverage: Coverage, picks: Picks, seed: int) -> P
     spread, rest = coverage.spread, _without(rules, picks, seed)
     coverage.remove(seed)
     hopeless = rules.costs is None and seed == leader(
-        np.where(rules.allowed, coverage.gains(), 0), relative=True
+        np.where(rules.allowed, coverage.marginal_gains(), 0), relative=True
     )
     for blend in () if hopeless else rules.blends:
-        trial = climb(rules, coverage, rest.copy(), blend, math.inf, without=seed)
+        trial = greedy(rules, coverage, rest.copy(), blend, math.inf, without=seed)
         if coverage.spread > spread * _REAL_GAIN:
             return trial
         for vertex in trial.vertices[len(rest.vertices) :]:
@@ -108,4 +110,4 @@ def _by_falling_gain(rules: Rules, coverage: Coverage, seeds: list[int], fixed: 
     chosen = np.zeros_like(rules.allowed)
     chosen[seeds] = True
     among_them = replace(rules, allowed=chosen, fewest=len(seeds))
-    return climb(among_them, coverage, rules.start(coverage, seeds[:fixed]), blend=1)
+    return greedy(among_them, coverage, rules.start(coverage, seeds[:fixed]), blend=1)

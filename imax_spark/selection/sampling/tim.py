@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 
-from imax_spark.diffusion.samples.sets import Sets
+from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.selection.problem import Problem, Selection
-from imax_spark.selection.sampling.greedy_cover import cover
-from imax_spark.selection.sampling.sample_sizes import EPSILON, Sizes
+from imax_spark.selection.sampling.max_cover import max_cover
+from imax_spark.selection.sampling.sample_sizes import EPSILON, SampleSizes
 
 
 def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
-    sizes = Sizes(problem, epsilon)
+    sizes = SampleSizes(problem, epsilon)
 
     def planned(epsilon: float, optimum: float) -> float:
         return _final_sets(sizes, epsilon, optimum / (1 + _loose(sizes, epsilon)))
@@ -19,16 +19,16 @@ def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
     with sizes.within_memory(planned):
         optimum = _refine(problem, sizes, *_estimate_kpt(problem, sizes))
         sets = sizes.extend(None, _final_sets(sizes, sizes.epsilon, optimum), "tim")
-        return cover(problem, sets).selection()
+        return max_cover(problem, sets).selection()
 
 
-def _estimate_kpt(problem: Problem, sizes: Sizes) -> tuple[float, Sets]:
+def _estimate_kpt(problem: Problem, sizes: SampleSizes) -> tuple[float, RRSets]:
     """Bound the optimum by the spread of k seeds drawn by in-degree, from the widths of sets."""
     sampler, n = problem.sampler, problem.graph.report.vertices
     sets = sizes.extend(None, 0, "tim kpt")
     campaign = problem.campaign
     restricted = campaign.allowed_count < n or campaign.budget is not None or campaign.included
-    if restricted or campaign.beyond_seeds or problem.needs or not problem.graph.shape.rows:
+    if restricted or campaign.beyond_seeds or problem.targets or not problem.graph.shape.rows:
         return sizes.least_optimum, sets  # such seeds may not be allowed, or not be the point
 
     guesses = max(math.log2(max(sizes.total / sizes.least_optimum, 1)), 1)
@@ -44,21 +44,21 @@ def _estimate_kpt(problem: Problem, sizes: Sizes) -> tuple[float, Sets]:
     return sizes.least_optimum, sets
 
 
-def _refine(problem: Problem, sizes: Sizes, kpt: float, sets: Sets) -> float:
+def _refine(problem: Problem, sizes: SampleSizes, kpt: float, sets: RRSets) -> float:
     """Raise the bound to the spread of greedy's seeds, measured on fresh sets."""
     sampler, loose = problem.sampler, _loose(sizes, sizes.epsilon)
-    seeds = cover(problem, sets).seeds
+    seeds = max_cover(problem, sets).seeds
     count = (2 + loose) * (sizes.log_failure + math.log(3)) * sizes.total / loose**2 / kpt
     met = sampler.extend(None, sizes.drawn(count), "tim refine", seeds, keep=False)
-    sets_met, own = sampler.sampled_reach(seeds, met)
-    return max(kpt, (sets_met * sampler.weight(met) + own) / (1 + loose))
+    sets_met, exact = sampler.covered_and_exact(seeds, met)
+    return max(kpt, (sets_met * sampler.weight(met) + exact) / (1 + loose))
 
 
-def _loose(sizes: Sizes, epsilon: float) -> float:
+def _loose(sizes: SampleSizes, epsilon: float) -> float:
     """The paper's ε'."""
     return 5 * (epsilon**2 / (sizes.k + 1)) ** (1 / 3)
 
 
-def _final_sets(sizes: Sizes, epsilon: float, optimum: float) -> float:
+def _final_sets(sizes: SampleSizes, epsilon: float, optimum: float) -> float:
     logs = sizes.log_failure + math.log(6) + sizes.log_choices
     return (8 + 2 * epsilon) * sizes.total * logs / epsilon**2 / optimum

@@ -24,7 +24,7 @@ def _no_vertices() -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Sets:
+class RRSets:
     """Only the sampler that drew them knows what number it gives a vertex."""
 
     drawn: int
@@ -35,7 +35,7 @@ class Sets:
     stopped_roots: np.ndarray = field(default_factory=_no_vertices)
 
     @classmethod
-    def join(cls, parts: list[Sets]) -> Sets:
+    def join(cls, parts: list[RRSets]) -> RRSets:
         parts = [cls(0), *parts]
         return cls(
             sum(part.drawn for part in parts),
@@ -63,14 +63,14 @@ class Sets:
     def roots(self) -> np.ndarray:
         return self.members[self.offsets[:-1]]
 
-    def stopping(self, met: np.ndarray) -> Sets:
+    def stopping(self, met: np.ndarray) -> RRSets:
         """Return the sets as they would have been drawn, had those `met` held a sentinel."""
         members = self.members[np.repeat(~met, self.sizes)]
         stopped = np.concatenate([self.stopped_roots, self.roots[met]])
         # What finding a sentinel takes is not known yet, so count the visits that remain.
-        return Sets(self.drawn, len(members) + self.drawn, members, self.sizes[~met], stopped)
+        return RRSets(self.drawn, len(members) + self.drawn, members, self.sizes[~met], stopped)
 
-    def narrowed_to(self, numbers: np.ndarray) -> Sets:
+    def narrowed_to(self, numbers: np.ndarray) -> RRSets:
         """Keep the sets that hold any of these sorted vertices, with only those and the root."""
         members, sizes = _narrow(self.members, self.sizes, numbers.astype(np.int64))
         return replace(self, members=members, sizes=sizes)

@@ -16,22 +16,22 @@ from imax_spark.campaign.money import Costs
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.compiled import compiled
 from imax_spark.diffusion.kernels.draws import draw
+from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler
-from imax_spark.diffusion.samples.sets import Sets
 
-_COLUMNS = ("keys", "allowed", "own", "connections", "exact_cost", "group")
+_COLUMNS = ("keys", "allowed", "exact", "connections", "exact_cost", "group")
 _SHARE_BY_CONNECTIONS = 16
 
 
 @dataclass(frozen=True)
-class Finalists:
+class CandidatePool:
     """A vertex is its place in `keys` here, which are sorted."""
 
-    sets: Sets
+    sets: RRSets
     weight: float
     keys: np.ndarray
     allowed: np.ndarray
-    own: np.ndarray  # what a seed adds beside its sets; under --beyond-seeds, less than nothing
+    exact: np.ndarray  # what a seed adds beside its sets; under --beyond-seeds, less than nothing
     connections: np.ndarray
     costs: Costs | None
     groups: np.ndarray | None
@@ -44,14 +44,14 @@ class Finalists:
         return np.searchsorted(self.keys, np.array(keys, np.int64)).tolist()
 
 
-def finalists_of(
-    sampler: Sampler, sets: Sets, length: int, wanted: list[int], budget: Decimal | None
-) -> Finalists:
+def candidate_pool(
+    sampler: Sampler, sets: RRSets, length: int, wanted: list[int], budget: Decimal | None
+) -> CandidatePool:
     """Name about `length` vertices by each measure, and the keys `wanted` besides."""
     beyond, weight = sampler.campaign.beyond_seeds, sampler.weight(sets)
-    numbers, counts = sampler.tally(sets.members)
+    numbers, counts = sampler.count_members(sets.members)
     if beyond:  # a seed gets nothing for the sets of which it is the root
-        roots, rooted = sampler.tally(sets.roots)
+        roots, rooted = sampler.count_members(sets.roots)
         counts[np.searchsorted(numbers, roots)] -= rooted
     # Hubs may crowd into one shard, so each gets a quota for its share of the leaders.
     marks = np.concatenate([_leaders(counts, length), np.full(len(wanted), -1)]).astype(np.int8)
@@ -59,22 +59,24 @@ def finalists_of(
     counts = np.concatenate([counts, np.zeros(len(wanted), int)]).astype(np.int32)
     money = np.inf if budget is None else float(budget)
     share = length / sampler.campaign.graph.report.vertices
-    parts = sampler.survey(partial(_nominate, weight, beyond, share, money), numbers, counts, marks)
+    parts = sampler.map_parts(
+        partial(_nominate, weight, beyond, share, money), numbers, counts, marks
+    )
 
-    people = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    numbers = sampler.numbers_of(people["keys"]).astype(np.int64)
+    vertices = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    numbers = sampler.numbers_of(vertices["keys"]).astype(np.int64)
     if beyond:
         roots = np.concatenate([sets.roots, sets.stopped_roots])
         rooted = _restrict(roots, np.array([0, len(roots)]), numbers)[0]
-        people["own"] = -weight * np.bincount(rooted, minlength=len(numbers))
+        vertices["exact"] = -weight * np.bincount(rooted, minlength=len(numbers))
     costs = None
-    if "exact_cost" in people:
-        exact = people["exact_cost"]
+    if "exact_cost" in vertices:
+        exact = vertices["exact_cost"]
         costs = Costs.of(exact if exact.dtype == object else map(Decimal, exact.astype(str)))
-    return Finalists(
-        sets, weight, people["keys"], people["allowed"], people["own"], people["connections"],
-        costs, people.get("group"), *_restrict(sets.members, sets.offsets, numbers),
-        *people["ceilings"].max(axis=0).tolist(),
+    return CandidatePool(
+        sets, weight, vertices["keys"], vertices["allowed"], vertices["exact"],
+        vertices["connections"], costs, vertices.get("group"),
+        *_restrict(sets.members, sets.offsets, numbers), *vertices["ceilings"].max(axis=0).tolist(),
     )  # fmt: skip
 
 
@@ -83,30 +85,30 @@ def _nominate(
     beyond: bool,
     share: float,
     money: float,
-    people: Arrays,
+    vertices: Arrays,
     places: np.ndarray,
     counts: np.ndarray,
     marks: np.ndarray,
 ) -> Arrays:
     """Return a part's best vertices. `marks` is 1 for a leader, and -1 for one that is wanted."""
-    size = len(people["keys"])
-    gains = np.zeros(size) if beyond else people["own"].copy()
+    size = len(vertices["keys"])
+    gains = np.zeros(size) if beyond else vertices["exact"].copy()
     gains[places[marks >= 0]] += weight * counts[marks >= 0]
-    eligible = people["allowed"] & (people.get("cost", 0) <= money)
+    eligible = vertices["allowed"] & (vertices.get("cost", 0) <= money)
     measures = [np.where(eligible, gains, -1)]
-    if "cost" in people:
+    if "cost" in vertices:
         with np.errstate(divide="ignore", invalid="ignore"):
-            measures.append(np.where(eligible & (gains > 0), gains / people["cost"], -1))
+            measures.append(np.where(eligible & (gains > 0), gains / vertices["cost"], -1))
 
     quota = max(int((marks > 0).sum()), int(share * size) + 1)
-    connections = np.where(eligible, people["connections"], -1)
+    connections = np.where(eligible, vertices["connections"], -1)
     chosen = _leaders(connections, quota // _SHARE_BY_CONNECTIONS + 1)
     for measure in measures:
         chosen |= _leaders(measure, quota)
     chosen &= eligible
     chosen[places[marks < 0]] = True
     ceilings = [measure.max(initial=0, where=~chosen) for measure in (measures[0], measures[-1])]
-    columns = {name: people[name][chosen] for name in _COLUMNS if name in people}
+    columns = {name: vertices[name][chosen] for name in _COLUMNS if name in vertices}
     return {**columns, "ceilings": np.array([ceilings])}
 
 
