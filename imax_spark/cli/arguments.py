@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import difflib
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -22,6 +23,12 @@ else:
     import tomli as tomllib
 
 _AMOUNTS = ("budget", "default_cost", "default-cost")
+# Spellings of --format that stored configs may hold.
+_FORMAT_ALIASES = {
+    "text": "edgelist", "txt": "edgelist", "edges": "edgelist", "networkx": "edgelist",
+    "gephi": "csv", "matrixmarket": "mtx", "jsonlines": "jsonl", "ndjson": "jsonl",
+    "excel": "xlsx", "net": "pajek",
+}  # fmt: skip
 
 
 class _Parser(argparse.ArgumentParser):
@@ -105,6 +112,9 @@ def _read_config(path: str, job: str) -> dict[str, Any]:
     # As a float, a budget of 10.000 would be ten without a word.
     as_written = tomllib.loads(text, parse_float=lambda number: number.replace("_", ""))
     entries |= {key: as_written[key] for key in _AMOUNTS if key in entries}
+    if isinstance(entries.get("format"), str):
+        format = re.sub("[-_. ]", "", entries["format"].lower())
+        entries["format"] = _FORMAT_ALIASES.get(format, format)
     settings = {key.replace("-", "_"): value for key, value in entries.items()}
     try:
         if len(settings) < len(entries):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import re
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -18,21 +17,7 @@ DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", WHIT
 DELIMITED_FORMATS = ("edgelist", "csv", "tsv", "snap", "konect", "mtx", "matrix")
 COLUMNAR_FORMATS = ("parquet", "orc")
 GRAPH_FORMATS = ("graphml", "gml", "gexf", "pajek", "adjlist")
-FORMATS = (*DELIMITED_FORMATS, "jsonl", *COLUMNAR_FORMATS, "xlsx", *GRAPH_FORMATS)
-
-_ALIASES = {
-    "text": "edgelist",
-    "txt": "edgelist",
-    "edges": "edgelist",
-    "networkx": "edgelist",
-    "gephi": "csv",
-    "matrixmarket": "mtx",
-    "json": "jsonl",
-    "jsonlines": "jsonl",
-    "ndjson": "jsonl",
-    "excel": "xlsx",
-    "net": "pajek",
-}
+FORMATS = (*DELIMITED_FORMATS, "json", "jsonl", *COLUMNAR_FORMATS, "xlsx", *GRAPH_FORMATS)
 
 
 @dataclass(frozen=True)
@@ -56,15 +41,8 @@ class ReadOptions:
 
     def check(self) -> None:
         """Raise an InputError for faults that show without Spark."""
-        for name in ("table", "where", "format", "encoding"):
-            value = getattr(self, name)
-            if value is not None and not (isinstance(value, str) and value.strip()):
-                raise InputError(f"{flag(name)} is {value!r}. Give it a text, or leave it out.")
         for option, column in self.columns().items():
             check_column(column, option)
-        for name in ("directed", "header", "reverse"):
-            if getattr(self, name) not in (None, True, False):
-                raise InputError(f"{flag(name)} is {getattr(self, name)!r}. Give true or false.")
         if self.reverse and self.directed is False:
             raise InputError("--reverse has no meaning with --undirected. Leave out one of them.")
         for (first, column), (second, other) in combinations(self.columns().items(), 2):
@@ -72,9 +50,8 @@ class ReadOptions:
                 raise InputError(f"{first} and {second} name the same column. Give each its own.")
         if self.delimiter is not None:
             delimiter_of(self.delimiter)
-        if self.encoding is not None:
-            codec_name(self.encoding)
-        self._check_bad_rows()
+        if self.max_bad_share is not None and self.bad_rows != "skip":
+            raise InputError("--max-bad-share applies only with --bad-rows skip. Add that.")
         if self.table is not None:
             self.check_applies("table")
         elif self.format is not None:
@@ -117,26 +94,15 @@ class ReadOptions:
                 "--undirected (in Python, directed=True or directed=False)."
             )
 
-    def _check_bad_rows(self) -> None:
-        if self.bad_rows not in ("fail", "skip"):
-            raise InputError(f"--bad-rows {self.bad_rows!r} is unknown. Choose fail or skip.")
-        share = self.max_bad_share
-        if share is None:
-            return
-        if isinstance(share, bool) or not isinstance(share, int | float) or not 0 <= share <= 1:
-            raise InputError(f"--max-bad-share is {share!r}. Give a number from 0 to 1.")
-        if self.bad_rows != "skip":
-            raise InputError("--max-bad-share applies only with --bad-rows skip. Add that.")
-
 
 def format_name(given: str) -> str:
     """Return the standard spelling of the value of --format."""
-    key = re.sub(r"[-_. ]", "", str(given).lower())
+    key = given.lower()
     if key in ("delta", "iceberg"):
         raise InputError(f"--format {given} is not a file format. Read the table with --table.")
-    if _ALIASES.get(key, key) not in FORMATS:
+    if key not in FORMATS:
         raise InputError(f"--format {given!r} is unknown. Choose from {', '.join(FORMATS)}.")
-    return _ALIASES.get(key, key)
+    return "jsonl" if key == "json" else key  # one reader tells the two apart
 
 
 def delimiter_of(given: str) -> str:

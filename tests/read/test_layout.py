@@ -2,12 +2,13 @@
 
 import pytest
 
+from imax_spark.cli.arguments import parse_options
 from imax_spark.errors import InputError
+from imax_spark.options import Options, convert_options
 from imax_spark.read.formats.detect import format_of
 from imax_spark.read.formats.text.dialect import Dialect
 from imax_spark.read.formats.text.encoding import decode_text
 from imax_spark.read.formats.text.layout import sniff_layout
-from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.tabular.column_names import find_column, find_ends
 from imax_spark.read.tabular.numerals import decimal_marks
 
@@ -154,6 +155,7 @@ def test_foreign_files_are_named(head, fix):
         ({"format": "avro"}, "--format"),
         ({"format": "delta"}, "--table"),
         ({"delimiter": "ab"}, "--delimiter"),
+        ({"format": "ndjson"}, "Choose from.*jsonl"),
         ({"encoding": "klingon"}, "--encoding"),
         ({"bad_rows": "ignore"}, "--bad-rows"),
         ({"max_bad_share": 0.1}, "--bad-rows skip"),
@@ -161,7 +163,7 @@ def test_foreign_files_are_named(head, fix):
         ({"reverse": True, "directed": False}, "--undirected"),
         ({"src": 0}, "--src"),
         ({"src": "a", "dst": "a"}, "same column"),
-        ({"header": "no"}, "--header"),
+        ({"header": "perhaps"}, "--header"),
         ({"table": "t"}, "--directed"),
         ({"table": "t", "directed": True, "header": True}, "--header does not apply"),
         ({"format": "parquet", "delimiter": ","}, "--delimiter does not apply"),
@@ -170,4 +172,9 @@ def test_foreign_files_are_named(head, fix):
 )
 def test_faulty_options(options, named):
     with pytest.raises(InputError, match=named):
-        ReadOptions(**options).check()
+        Options(**convert_options(options, "select")).for_reading().check()
+
+
+def test_a_stored_config_may_spell_its_format_the_old_way(tmp_path):
+    (tmp_path / "job.toml").write_text('edges = "a.mtx"\nformat = "Matrix Market"\n')
+    assert parse_options("select", "", ["--config", str(tmp_path / "job.toml")]).format == "mtx"
