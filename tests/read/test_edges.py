@@ -318,8 +318,9 @@ def test_spark_and_the_sample_split_lines_alike(read, delimiter):
         '"a\\"b\\\\"': 'a"b\\',
         '"C:\\"': "C:\\",
         '"j\\"""': 'j\\"',
-        '\u00a0" c, d "\u00a0': " c, d ",
+        ' " c, d " ': " c, d ",
         "\u00a0é ": "é",
+        '"Big"Joe"s': '"Big"Joe"s',
         '"Big"Joe': '"Big"Joe',
         '5"': '5"',
     }

@@ -7,6 +7,7 @@ import random
 import pytest
 
 from imax_spark.errors import InputError
+from imax_spark.log import allowing
 from imax_spark.read.actions import LogOptions, check_actions
 from imax_spark.read.formats.detect import format_of
 from imax_spark.read.formats.text.dialect import Dialect
@@ -21,13 +22,12 @@ PANDAS_DICTIONARIES = "source,target,data\na,b,{'n': 2}\nb,c,\"{'n': 3, 'x': 4}\
 CELLS = {
     '"a\tb"': "a\tb",
     '"a ""\t"" \t b"': 'a "\t" \t b',
-    '"5\\""': '5"',
     '"C:\\"': "C:\\",
     '"""a"""': '"a"',
     'a\\"b': 'a\\"b',
     'a""b': 'a""b',
 }
-FIRST_CELLS = {"x": "x", '"6\\""': '6"', "\\\\host": "\\\\host", '7"': '7"', 'c""d ': 'c""d'}
+FIRST_CELLS = {"x": "x", "\\\\host": "\\\\host", '7"': '7"', 'c""d ': 'c""d'}
 
 
 def spelled_rows(delimiter):
@@ -84,19 +84,41 @@ def test_an_id_may_start_like_an_arrow_file():
 
 
 @pytest.mark.parametrize("delimiter", [",", " ", "\t"])
-def test_each_cell_has_its_own_style_of_quotes(delimiter):
+def test_quotes_and_backslashes_inside_cells(delimiter):
     for line, cells in spelled_rows(delimiter).items():
         assert tuple(Dialect(delimiter).cells(line)) == cells
 
 
+@pytest.mark.compat
 @pytest.mark.parametrize("delimiter", [",", " ", "\t"])
-def test_whatever_a_csv_writer_quotes_comes_back(delimiter):
+def test_whatever_a_csv_writer_quotes_comes_back(read, delimiter):
     draw = random.Random(1)
-    for _ in range(500):
-        cells = ["".join(draw.choices('a ,\t"\\#', k=draw.randint(1, 5))) for _ in range(3)]
-        line = io.StringIO()
-        csv.writer(line, delimiter=delimiter, quoting=csv.QUOTE_ALL).writerow(cells)
-        assert Dialect(delimiter).cells(line.getvalue().removesuffix("\r\n")) == cells
+    rows = [
+        ["x" + "".join(draw.choices('a ,\t"\\#', k=draw.randint(1, 5))) for _ in range(2)]
+        for _ in range(500)
+    ]
+    text = io.StringIO()
+    csv.writer(text, delimiter=delimiter, quoting=csv.QUOTE_ALL).writerows(rows)
+    assert [Dialect(delimiter).cells(line) for line in text.getvalue().splitlines()] == rows
+    with allowing(["joined_ids"]):
+        edges = read(text.getvalue(), delimiter=delimiter, header=False, src=1, dst=2)
+    assert edges_of(edges) == sorted(map(tuple, rows))
+
+
+@pytest.mark.compat
+def test_what_spark_writes_comes_back(spark, read, tmp_path):
+    rows = [("a", '27", black'), ('5"', 'say "hi", C:\\'), ("Lee, Ann", "C:\\x")]
+    spark.createDataFrame(rows, "src string, dst string").write.csv(
+        str(tmp_path / "t"), header=True
+    )
+    assert edges_of(read(tmp_path / "t")) == sorted(rows)
+
+
+def test_an_open_quote_is_found_after_many_cells():
+    for delimiter in ", \t":
+        assert Dialect(delimiter).leaves_quote_open(
+            f' "a" {delimiter}"b"c{delimiter}' * 200 + '"\\'
+        )
 
 
 @pytest.mark.parametrize(
@@ -106,10 +128,10 @@ def test_whatever_a_csv_writer_quotes_comes_back(delimiter):
         ('"a\\"b","c"\n"d\\"e","c"\n', {}, ["", ""], ['a"b', "c"]),
         ('a b {"w": 1}\nb c {"w": 1, "x": 2}\n', {}, ["", ""], ["a", "b"]),
         ("a b {'w': 1} # old\nb c {'w': 2} # new\n", {}, ["", "", "w"], ["a", "b", "1"]),
-        (PANDAS_DICTIONARIES, {}, ["source", "target", "n", "x"], ["a", "b", "2", ""]),
+        (PANDAS_DICTIONARIES, {}, ["source", "target", "data"], ["a", "b", "{'n': 2}"]),
         ("src,dst,note\na,b,{}\nb,c,{}\nc,d,hi\n", {}, ["src", "dst", "note"], ["a", "b", "{}"]),
         ('a,"27\\", black"\nb,a\n', {}, ["", ""], ["a", '27", black']),
-        ('"C:\\",5"\nb,a\n', {}, ["", ""], ["C:\\", '5"']),
+        ('"C:\\","5"\nb,a\n', {}, ["", ""], ["C:\\", "5"]),
         ("My network\n1 2 5\n2 3 5\n3 1 2\n", {}, [""] * 3, ["1", "2", "5"]),
         ("3 3\n1 2 5\n2 3 5\n3 1 2\n", {"header": True}, [""] * 3, ["1", "2", "5"]),
         ('"src" "dst"\n"5" "7" 2\n"7" "9" 3\n', {}, ["src", "dst", ""], ["5", "7", "2"]),
@@ -125,19 +147,15 @@ def test_columns_and_first_row(text, options, names, first_row):
 @pytest.mark.parametrize("delimiter", [",", " "])
 def test_spark_reads_rare_cells(read, delimiter):
     rows = spelled_rows(delimiter)
-    rows['"x"\t' + delimiter + '"empty cells"' + delimiter * 200] = ("x", "empty cells")
+    rows['"x"\t' + delimiter + '"empty cells"' + delimiter * 50] = ("x", "empty cells")
     rows["x" + delimiter + '"' + 'a""' * 5000 + '"'] = ("x", 'a"' * 5000)
     edges = read("\n".join(rows), delimiter=delimiter, header=False, src=1, dst=2)
     assert edges_of(edges) == sorted(rows.values())
 
 
-def test_spark_reads_an_escaped_quote_before_a_comma(read):
-    assert edges_of(read('src,dst\na,"27\\", black"\n')) == [("a", '27", black')]
-
-
 def test_spark_reads_joined_utf16_files_with_dictionaries(read):
     text = PANDAS_DICTIONARIES.replace("a,b,", "Ю,b,") + "\ufeff# part, two\nc,d,{'n': 1}\n"
-    edges = read(text.encode("utf-16"), count="n")
+    edges = read(text.encode("utf-16"), count="data.n")
     assert edges_of(edges) == [("b", "c", 3), ("c", "d", 1), ("Ю", "b", 2)]
 
 

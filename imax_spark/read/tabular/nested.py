@@ -23,9 +23,10 @@ def with_nested_field(table: Table, name: str) -> Table:
     cell, kind = table.cell(index), table.types[index]
     sampled = [row[index] if index < len(row) else "" for row in table.sample]
     for key in path:
-        sampled = [_json_field(text, key) for text in sampled]
-        if (inner := _field(cell, kind, key)) is None or (sampled and not any(sampled)):
+        is_absent = sampled and not any(key in text for text in sampled)
+        if is_absent or (inner := _field(cell, kind, key)) is None:
             return table
+        sampled = [_json_field(text, key) for text in sampled]
         cell, kind = inner
     padded = ((row + [""] * width)[:width] for row in table.sample)
     return replace(

@@ -28,16 +28,6 @@ def ends_in_attributes(lines: Sequence[str], delimiter: str) -> bool:
     return is_only_header_wide and all(len(dialect.cells(start)) == 2 for start in found.values())
 
 
-def keys_in_third_cell(rows: Sequence[Row], wanted: Sequence[str]) -> list[str]:
-    """Return the keys of dictionaries that are a cell, as pandas saves a list of NetworkX's edges.
-
-    They take the place of any later columns, so beside those a key must have been asked for.
-    """
-    keys = attribute_keys([row for row in rows if "".join(row.cells[2:3]).startswith("{'")])
-    is_asked_for = any(column in keys and column not in rows[0].cells for column in wanted)
-    return keys if is_asked_for or all(len(row.cells) <= 3 for row in rows) else []
-
-
 def attribute_keys(rows: Sequence[Row]) -> list[str]:
     keys = [key for row in rows for key in re.findall(r"[{,] ?'([^']*)': ", row.text)]
     return list(dict.fromkeys(keys))

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 from imax_spark.read.formats.text import dialect as dialects
 from imax_spark.read.formats.text.attributes import attribute_pattern
 from imax_spark.read.formats.text.comments import COMMENT, SURE_COMMENT
-from imax_spark.read.formats.text.dialect import PADDING, Dialect, escape
+from imax_spark.read.formats.text.dialect import PADDING, WORD, Dialect, escape
 from imax_spark.read.formats.text.layout import Layout
 from imax_spark.read.formats.text.lines import NUMBER, TEXT, is_not_text
 from imax_spark.read.limits import MAX_LINE_BYTES
@@ -21,12 +21,10 @@ from imax_spark.read.tabular.raw_table import STATUS, WIDTH
 from imax_spark.read.tabular.row_status import Status, first_that_holds
 
 _PLAIN = "__plain"  # ASCII, with no quote, padding or comment
-_TIDY = "__tidy"
-_TRIMMED = "__trimmed"
+_ROW = "__row"  # the part of the line that holds cells
 _READ = "__read"  # what the CSV reader made of a line with quotes, else null
 _CELLS = "__cells"
-# The reader tells neither how many cells it found nor that a quote stayed open. One more cell at
-# the end of the line tells both.
+# The reader does not tell how many cells it found. One more cell at the end of the line does.
 _END = "\x7f"
 _SPARE_CELLS = 64
 
@@ -35,22 +33,29 @@ Rules = list[tuple[Column, Status]]
 
 def split_lines(lines: DataFrame, layout: Layout, many_files: bool) -> DataFrame:
     """Add each line's cells, their number and its status."""
-    delimiter, count = layout.delimiter, layout.usual_cells + 1
-    tidy, read, mark = F.col(_TIDY), F.col(_READ), escape(delimiter)
-    # The reader is slow on a row of another length than its schema, so it tries the usual first.
+    dialect, usual = layout.dialect, layout.usual_cells + 1
+    most = max(usual, layout.width + 1) + _SPARE_CELLS
+    is_plain, row, read = F.col(_PLAIN), F.col(_ROW), F.col(_READ)
     end = F.array_position(read, _END).cast("int")
-    most = max(count, layout.width + 1) + _SPARE_CELLS
-    trimmed = F.regexp_replace(tidy, rf"(?<!{mark}){mark}{{{_SPARE_CELLS},}}+\z", "")  # empty cells
+    # The reader is slow on a row of another length than its schema, so it tries the usual first.
+    first_try = F.when(_is_backslashed(dialect), _read_csv(dialect, most, "\\")).otherwise(
+        _read_csv(dialect, usual)
+    )
     # String.split skips regular expressions for one character, if at most a backslash leads it.
-    unquoted = F.split(tidy, delimiter if delimiter in " \t" else re.escape(delimiter))
-    cells = F.when(read.isNull(), unquoted).when(end > 0, F.slice(read, 1, end - 1)).otherwise(read)
+    delimiter = dialect.delimiter if dialect.delimiter in " \t" else re.escape(dialect.delimiter)
+    unquoted, padding = F.split(row, delimiter), F.lit(dialect.padding)
+    cells = (
+        F.when(is_plain, unquoted)
+        .when(read.isNull(), F.transform(unquoted, lambda cell: F.btrim(cell, padding)))
+        .when(end > 0, F.slice(read, 1, end - 1))
+        .otherwise(read)
+    )
     rules = _line_rules(layout, many_files) + _row_rules(layout)
     return (
-        lines.withColumn(_PLAIN, F.col(TEXT).rlike(_plain_pattern(delimiter)))
-        .withColumn(_TIDY, F.when(F.col(_PLAIN), F.col(TEXT)).otherwise(_tidied(layout.dialect)))
-        .withColumn(_READ, F.when(tidy.contains('"'), _read_csv(_TIDY, delimiter, count)))
-        .withColumn(_TRIMMED, F.when(end == 0, trimmed))
-        .withColumn(_READ, F.when(end == 0, _read_csv(_TRIMMED, delimiter, most)).otherwise(read))
+        lines.withColumn(_PLAIN, F.col(TEXT).rlike(_plain_pattern(dialect.delimiter)))
+        .withColumn(_ROW, F.when(is_plain, F.col(TEXT)).otherwise(_row(dialect)))
+        .withColumn(_READ, F.when(row.contains('"'), first_try))
+        .withColumn(_READ, F.when(end == 0, _read_csv(dialect, most)).otherwise(read))
         .withColumn(_CELLS, cells)
         .withColumns({WIDTH: F.size(_CELLS), STATUS: first_that_holds(rules)})
     )
@@ -79,44 +84,46 @@ def _plain_pattern(delimiter: str) -> str:
     return rf"^(?![#%`/{end}])[!#-z|~{end}]++\z"
 
 
-def _tidied(dialect: Dialect) -> Column:
-    text = F.col(TEXT)
-
-    def standard(piece: Column) -> Column:
-        rewritten = F.regexp_replace(piece, *dialects.BACKSLASH_ESCAPE)
-        return F.when(piece.rlike(_for_java(dialect.backslashed_piece)), rewritten).otherwise(piece)
-
-    unescaped = F.array_join(F.transform(_pieces(text, dialect), standard), "")
-    line = F.when(text.contains('\\"'), unescaped).otherwise(text)
-    for pattern, replacement in dialect.tidying:
-        line = F.regexp_replace(line, _for_java(pattern), replacement)
-    return line
+def _row(dialect: Dialect) -> Column:
+    line = F.col(TEXT)
+    for ending in dialect.endings:
+        line = F.regexp_replace(line, ending, "$1")
+    line = F.btrim(line, F.lit(dialect.padding))
+    if dialect.delimiter != WHITESPACE:
+        return line
+    return F.array_join(F.regexp_extract_all(line, F.lit(_for_java(WORD)), 0), " ")
 
 
-def _pieces(line: Column, dialect: Dialect) -> Column:
-    return F.regexp_extract_all(line, F.lit(_for_java(dialect.piece)), 0)
+def _row_matches(pattern: str, dialect: Dialect) -> Column:
+    return F.concat(_ROW, F.lit(dialect.delimiter)).rlike(_for_java(pattern))
+
+
+def _is_backslashed(dialect: Dialect) -> Column:
+    return F.col(_ROW).contains('\\"') & _row_matches(dialect.backslashed_line, dialect)
 
 
 def _for_java(pattern: str) -> str:
-    """Java recurses for each quote inside a cell, unless the repeat gives nothing back."""
-    return pattern.replace(')*"', ')*+"')
+    """Java recurses for each repeat of a group, unless the repeat gives nothing back."""
+    return pattern.replace(")*", ")*+")
 
 
-def _read_csv(column: str, delimiter: str, count: int) -> Column:
-    """Return the first `count` cells of a tidied line. As SQL, a wide row takes one JVM call."""
+def _read_csv(dialect: Dialect, count: int, quote_escape: str = '"') -> Column:
+    """Return the first `count` cells of the row. As SQL, a wide row takes one JVM call."""
     schema = ", ".join(f"c{index} string" for index in range(count))
     cells = ", ".join(f"cells.c{index}" for index in range(count))
-    ending, separator = _sql_text(delimiter + _END), _sql_text(delimiter.replace("\\", "\\\\"))
-    row = f"""from_csv({column} || {ending}, '{schema}', map('sep', {separator}, 'escape', '"'))"""
+    options = {
+        "sep": dialect.delimiter.replace("\\", "\\\\"),
+        "escape": quote_escape,
+        "ignoreLeadingWhiteSpace": "true",
+        "ignoreTrailingWhiteSpace": "true",
+    }
+    pairs = ", ".join(f"'{name}', {_sql_text(value)}" for name, value in options.items())
+    row = f"from_csv({_ROW} || {_sql_text(dialect.delimiter + _END)}, '{schema}', map({pairs}))"
     return F.expr(f"transform(array({row}), cells -> array({cells}))[0]")
 
 
 def _sql_text(text: str) -> str:
     return f"string(X'{text.encode().hex()}')"
-
-
-def _has_odd_quotes(text: Column) -> Column:
-    return F.regexp_count(text, F.lit('"')) % 2 == 1
 
 
 def _line_rules(layout: Layout, many_files: bool) -> Rules:
@@ -156,17 +163,14 @@ def _line_rules(layout: Layout, many_files: bool) -> Rules:
 
 
 def _row_rules(layout: Layout) -> Rules:
-    read, tidy, dialect = F.col(_READ), F.col(_TIDY), layout.dialect
-    has_run_on = F.exists(read, lambda cell: cell.endswith(_END) & (cell != _END))
-    has_stray = _has_odd_quotes(tidy) & F.exists(
-        _pieces(tidy, dialect), lambda piece: piece.rlike(_for_java(dialect.open_piece))
-    )
+    read, dialect = F.col(_READ), layout.dialect
+    is_closed = _row_matches(f"^(?:{dialect.standard_cell})*$", dialect) | _is_backslashed(dialect)
     surplus = F.array_join(F.slice(_CELLS, layout.width + 1, 1 << 20), " ")
     harmless = r"\s*|\{.*\}" if dialect.has_attributes else r"\s*"
     if not layout.header and (layout.width == 2 or layout.delimiter == WHITESPACE):
         harmless += r"|[-+0-9.eE]+( [-+0-9.eE]+)?\s*|\{.*\}"  # a weight and a time on some rows
     is_wide = (F.size(_CELLS) > layout.width) & ~surplus.rlike(f"^(?:{harmless})\\z")
     return [
-        (read.isNotNull() & (has_run_on | has_stray), Status.OPEN_QUOTE),
+        (read.isNotNull() & ~is_closed, Status.OPEN_QUOTE),
         (is_wide | (F.array_position(read, _END) == 0), Status.WIDE_ROW),
     ]

@@ -1,14 +1,13 @@
-"""How a line falls into cells: Python's CSV reader splits the sample, and Spark's all rows.
+"""How a line falls into cells, on the driver. Spark's CSV reader splits the rows that Spark reads.
 
-Both take only standard CSV, so each line is tidied first, by patterns that they share.
+Python's reader does not tell which cells were quoted, and only those keep their spaces.
 """
 
 from __future__ import annotations
 
-import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from imax_spark.read.limits import MAX_LINE_BYTES
@@ -27,13 +26,10 @@ SHOW_LINE_BREAKS = str.maketrans(LINE_BREAK_STAND_INS, LINE_BREAKS)
 CONTINUED = "\x1a\x1a"  # a blank line, in place of one that has joined the row above
 _MAX_LINES_IN_A_ROW = 1000
 
-# Spark writes \" where the standard has "". A CSV reader takes one style or the other, but nothing
-# says which a file has, so a cell that fits only Spark's is rewritten, as is its \\.
-DOUBLED = '"[^"]*(?:""[^"]*)*"'
-BACKSLASHED = r'"[^"\\]*(?:\\[\s\S][^"\\]*)*"'
-BACKSLASH_ESCAPE = r'\\(?:(")|(\\))', "$1$1$2"
-
-csv.field_size_limit(max(csv.field_size_limit(), MAX_LINE_BYTES))
+# A quoted cell as the standard has it, with "" for a quote, and as Spark writes it, with \".
+_DOUBLED = '"[^"]*(?:""[^"]*)*"'
+_BACKSLASHED = r'"[^"\\]*(?:\\[\s\S][^"\\]*)*"'
+WORD = f"(?:{_DOUBLED}|{_BACKSLASHED})(?![^ \t])|[^ \t]+"  # a cell between spaces and tabs
 
 
 def escape(chars: str) -> str:
@@ -47,13 +43,10 @@ class Dialect:
 
     delimiter: str
     has_attributes: bool = False  # lines end in a NetworkX dictionary, which is no cell
-    prefers_backslashes: bool = False  # "27\", black" is one cell, as Spark means it, and not two
 
-    @cached_property
-    def _classes(self) -> tuple[str, str]:
-        """The characters that end a cell, and those that pad one."""
-        ends = " \t" if self.delimiter == WHITESPACE else self.delimiter
-        return escape(ends), escape("".join(char for char in PADDING if char not in ends))
+    @property
+    def padding(self) -> str:
+        return PADDING if self.delimiter == WHITESPACE else PADDING.replace(self.delimiter, "")
 
     @property
     def attributes(self) -> str:
@@ -61,67 +54,34 @@ class Dialect:
         return _ATTRIBUTES_OR_JSON if self.delimiter == WHITESPACE else ATTRIBUTES
 
     @cached_property
-    def tidying(self) -> list[tuple[str, str]]:
-        """The patterns to replace in a line, in order, each with its replacement."""
-        is_spaced, end = self.delimiter == WHITESPACE, escape(self.delimiter)
-        pad = escape(PADDING if is_spaced else PADDING.replace(self.delimiter, ""))
-        padding, steps = f"(?<![{pad}])[{pad}]+", []
-        if is_spaced:  # a tab outside quotes is a space, and one more after them does no harm
-            steps.append((f"(?<![^{pad}])({DOUBLED})(?={self._cell_end})|\t", "$1 "))
-        if self.has_attributes:
-            steps.append((f"{end}{self.attributes}", ""))
-        steps.append((f"^[{pad}]+|{padding}$", ""))
-        cell_start = f"(?:(?:{padding})?({end})[{pad}]*|^)"
-        steps.append((f"{cell_start}({DOUBLED}(?={self._cell_end}))?", "$1$2"))
-        if is_spaced:
-            steps.append(('^([^ "]+ [^"]+?) #(?: .*)?$', "$1"))  # a remark after the ids
-        return steps
-
-    @property
-    def _cell_end(self) -> str:
-        end, pad = self._classes
-        return f"[{pad}]*(?![^{end}])"
+    def endings(self) -> list[str]:
+        """Each matches a line that ends in a dictionary or a remark. Group 1 holds the cells."""
+        dictionary = f"^(.*?)[{escape(self.delimiter)}\t]{self.attributes}"
+        remark = r'^(\s*[^\s"]+\s[^"]+?)\s#(?:\s.*)?$'
+        return [dictionary] * self.has_attributes + [remark] * (self.delimiter == WHITESPACE)
 
     @cached_property
-    def piece(self) -> str:
-        """Matches each cell of a line, with its quotes and padding, and each delimiter."""
-        end, pad = self._classes
-        in_quotes = f"{DOUBLED}|{BACKSLASHED}"
-        if self.prefers_backslashes:  # unless the closing quote could open or double another
-            in_quotes = f'{BACKSLASHED}(?<![{end}{pad}"]")|{in_quotes}'
-        return f"[{pad}]*(?:{in_quotes}){self._cell_end}|[^{end}]+|[{end}]"
+    def backslashed_line(self) -> str:
+        """Matches a line, with one more delimiter, that only Spark's style of quotes explains."""
+        bare = f'[^"{escape(self.delimiter)}]*'
+        standard, of_spark = self._cell(_DOUBLED, bare), self._cell(_BACKSLASHED, bare)
+        return f"^(?!(?:{standard})*$)(?:{of_spark})*$"
 
     @cached_property
-    def backslashed_piece(self) -> str:
-        """Matches a piece that is quoted in Spark's style, and cannot be in the standard's."""
-        start = f"[{self._classes[1]}]*"
-        return f"^(?!{start}{DOUBLED}{start}$){start}{BACKSLASHED}{start}$"
-
-    @cached_property
-    def open_piece(self) -> str:
-        """Matches a piece of a tidied line that opens a quote and does not close it."""
-        return f'^(?!{DOUBLED}$|"[^"]*"[^"])"'
+    def standard_cell(self) -> str:
+        """Matches a cell whose quotes close, or are text as in 5" and "Big" Joe."""
+        end, pad = escape(self.delimiter), escape(self.padding)
+        nickname = f'[{pad}]*"[^"{end}]+"[{pad}]*[^"{end}{pad}]'
+        return self._cell(_DOUBLED, f'(?:{nickname}|(?![{pad}]*"))[^{end}]*')
 
     def cells(self, line: str) -> list[str]:
         """Return the cells. Where a quote stays open, quotes count for nothing."""
-        tidy = self._tidy(line)
-        return self._read(tidy) or tidy.split(self.delimiter)
-
-    def with_quotes_of(self, lines: Sequence[str]) -> Dialect:
-        """Prefer backslashes if only that makes the doubtful lines as wide as the others."""
-        other = replace(self, prefers_backslashes=True)
-        doubtful = {
-            line for line in lines if '\\"' in line and self.cells(line) != other.cells(line)
-        }
-        if not doubtful:
-            return self
-        widths = {len(self.cells(line)) for line in lines if line not in doubtful}
-        is_regular = all(len(other.cells(line)) in widths - {1} for line in doubtful)
-        is_too_wide = any(len(self.cells(line)) not in widths for line in doubtful)
-        return other if is_regular and is_too_wide else self
+        row = self._row(line)
+        cells = self._quoted_cells(row) if '"' in row else None
+        return cells or [cell.strip(self.padding) for cell in row.split(self.delimiter)]
 
     def leaves_quote_open(self, line: str) -> bool:
-        return '"' in line and self._read(self._tidy(line)) is None
+        return '"' in line and self._quoted_cells(self._row(line)) is None
 
     def join_quoted_lines(self, lines: Iterable[str]) -> Iterator[str]:
         """Yield `lines` without their ends, a row that spans several as one.
@@ -149,31 +109,32 @@ class Dialect:
                 del ahead[:taken]
                 yield from [_one_line(row)] + [CONTINUED] * taken
 
-    def _tidy(self, line: str) -> str:
-        if '\\"' in line:
-            line = re.sub(self.piece, lambda piece: self._standard(piece[0]), line)
-        for pattern, replacement in self.tidying:
-            line = re.sub(pattern, replacement.replace("$", "\\"), line)
-        return line
+    def _cell(self, in_quotes: str, bare: str) -> str:
+        """Matches a cell and its delimiter. Group 1 is a quoted cell, and group 2 any other."""
+        blanks = escape(" \t".replace(self.delimiter, ""))
+        return f"(?:[{blanks}]*({in_quotes})[{blanks}]*|({bare})){escape(self.delimiter)}"
 
-    def _standard(self, piece: str) -> str:
-        if not re.match(self.backslashed_piece, piece):
-            return piece
-        pattern, replacement = BACKSLASH_ESCAPE
-        return re.sub(pattern, replacement.replace("$", "\\"), piece)
+    def _row(self, line: str) -> str:
+        """Return the part of a line that holds cells, with one delimiter between them."""
+        for ending in self.endings:
+            line = re.sub(ending, r"\1", line)
+        line = line.strip(self.padding)
+        return " ".join(re.findall(WORD, line)) if self.delimiter == WHITESPACE else line
 
-    def _read(self, line: str) -> list[str] | None:
-        if '"' not in line:
-            return line.split(self.delimiter)
-        # Spark's reader keeps "Big" Joe as it stands, where Python's would refuse it.
-        end = escape(self.delimiter)
-        nickname = f'(?<![^{end}])(?:("(?:[^"]|"")*")(?![^{end}])|"[^"{end}]+"[^{end}]+)'
-        line = re.sub(nickname, lambda cell: cell[1] or quoted(cell[0]), line)
-        try:
-            cells = next(csv.reader([line], delimiter=self.delimiter, strict=True))
-        except csv.Error:
+    def _quoted_cells(self, row: str) -> list[str] | None:
+        row += self.delimiter
+        if '\\"' in row and re.match(self.backslashed_line, row):
+            cell, escaped = self._cell(_BACKSLASHED, '[^"]*?'), r'\\(["\\])'
+        elif re.fullmatch(f"(?:{self.standard_cell})*", row):
+            cell, escaped = self.standard_cell, '"(")'
+        else:
             return None
-        return [cell.translate(SHOW_LINE_BREAKS) for cell in cells]
+        return [
+            re.sub(escaped, r"\1", in_quotes[1:-1]).translate(SHOW_LINE_BREAKS)
+            if in_quotes
+            else bare.strip(self.padding)
+            for in_quotes, bare in re.findall(cell, row)
+        ]
 
 
 ONE_COLUMN = Dialect("\x1f")
@@ -190,7 +151,7 @@ def sniff_delimiter(lines: Sequence[str]) -> str:
         return sum(map(bool, votes)) / max(1, len(lines))
 
     edge = escape(PADDING + "".join(DELIMITERS))
-    whole = f"(?<![^{edge}])(?:{DOUBLED}|{BACKSLASHED})(?![^{edge}])|{_ATTRIBUTES_OR_JSON}"
+    whole = f"(?<![^{edge}])(?:{_DOUBLED}|{_BACKSLASHED})(?![^{edge}])|{_ATTRIBUTES_OR_JSON}"
     bare = [re.sub(whole, "x", line) for line in lines]
     split = {char: [line.split(char) for line in bare] for char in DELIMITERS}
     split[WHITESPACE] = [re.findall("[^ \t]+", line) for line in bare]

@@ -13,7 +13,6 @@ from imax_spark.read.formats.text.attributes import (
     attribute_keys,
     attribute_values,
     ends_in_attributes,
-    keys_in_third_cell,
 )
 from imax_spark.read.formats.text.comments import (
     COMMENT,
@@ -101,7 +100,6 @@ def sniff_layout(
     dialect = Dialect(delimiter or _choose_delimiter(lines[first_line:], wanted))
     if ends_in_attributes(lines, dialect.delimiter):
         dialect = Dialect(dialect.delimiter, has_attributes=True)
-    dialect = dialect.with_quotes_of(lines)
     joined = list(dialect.join_quoted_lines(line + "\n" for line in lines))
 
     rows = _rows(joined, first_line, dialect, COMMENT)
@@ -242,9 +240,7 @@ def _table_layout(
     name: str,
 ) -> Layout:
     rows[0] = _resplit_header(rows[0], wanted) if header is not False else rows[0]
-    keys = (
-        attribute_keys(rows) if layout.dialect.has_attributes else keys_in_third_cell(rows, wanted)
-    )
+    keys = attribute_keys(rows) if layout.dialect.has_attributes else []
     wanted = [column for column in wanted if column not in keys]
     commented = _commented_names(layout, usual_width(rows), wanted) if header is None else None
     heading = find_heading(rows, header, [] if commented else wanted, name)
@@ -263,13 +259,10 @@ def _table_layout(
     if layout.dialect.has_attributes:
         names = names[: usual_width(data) or None]
     width = len(names)
-    if keys and (width == 2 or not layout.dialect.has_attributes):
-        names = names[:2] + keys
-    else:
-        keys = []
+    keys = keys if width == 2 else []
     return replace(
         layout,
-        names=names,
+        names=names + keys,
         width=width,
         sample=[
             row.cells[:2] + attribute_values(row.text, keys) if keys else row.cells for row in data
