@@ -13,12 +13,7 @@ from imax_spark.read.tabular.numerals import (
     PLAIN,
     POINT_GROUPED,
     WITH_COMMA,
-    decimal_marks,
-    looks_like_date,
-    looks_numeric,
 )
-
-__all__ = ["AMBIGUOUS", "decimal_marks", "looks_like_date", "looks_numeric"]
 
 EXACT_DECIMAL = "decimal(38,18)"
 

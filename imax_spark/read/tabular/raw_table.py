@@ -55,7 +55,6 @@ class Table:
     declared: Declarations = field(default_factory=Declarations)
     listed_vertices: DataFrame | None = None
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
     doubts: list[Caveat] = field(default_factory=list)  # about the layout, worded for edges
 
     def sampled(self, index: int) -> list[str]:
