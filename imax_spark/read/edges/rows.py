@@ -62,7 +62,7 @@ def check_rows(
     rules += [rule for cell, kind in cells for rule in id_rules(cell, kind)]
     ends = [id_as(cell, kind, columns.id_type) for cell, kind in cells]
     if isinstance(columns.id_type, StringType):
-        marks["rounded"] = ends[0].rlike(ROUNDED_ID) | ends[1].rlike(ROUNDED_ID)
+        marks["rounded"] = _is_rounded(ends[0]) | _is_rounded(ends[1])
         marks["maybe_nobody"] = may_be_placeholder(ends[0]) | may_be_placeholder(ends[1])
         rules.append((is_placeholder(ends[0]) | is_placeholder(ends[1]), Status.PLACEHOLDER))
         is_kept = F.col("status") != int(Status.PLACEHOLDER)
@@ -142,6 +142,10 @@ def _figure_rules(
         is_ambiguous = F.col(part).isNull() & F.col(f"{part}_cell").rlike(AMBIGUOUS)
         rules.insert(0, (is_ambiguous, Status.AMBIGUOUS_NUMBER))
     return rules
+
+
+def _is_rounded(id_text: Column) -> Column:
+    return (id_text.contains("E") | id_text.contains("e")) & id_text.rlike(ROUNDED_ID)
 
 
 def _is_negative(cell: Column, kind: DataType) -> Column:

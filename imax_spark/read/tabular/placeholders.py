@@ -16,12 +16,17 @@ _POSSIBLE = rf"(?i)^(?:{_WORDS}|nan|nil|deleted user|(?:grand )?total|[-?]|0{{8}
 
 def is_placeholder(id_text: Column) -> Column:
     """Whether an id is surely nobody, as [deleted] is."""
-    return id_text.rlike(_SURE)
+    return _starts_with_no_digit(id_text) & id_text.rlike(_SURE)
 
 
 def may_be_placeholder(id_text: Column) -> Column:
     """Whether an id may be nobody or a name, as NA may."""
-    return id_text.rlike(_POSSIBLE)
+    return _starts_with_no_digit(id_text) & id_text.rlike(_POSSIBLE)
+
+
+def _starts_with_no_digit(id_text: Column) -> Column:
+    """Spares numbers from 1, the ids of the largest graphs, a regular expression for each row."""
+    return (id_text < "1") | (id_text >= ":")
 
 
 def looks_like_placeholder(id_text: str) -> bool:
