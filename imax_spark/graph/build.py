@@ -66,7 +66,7 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
             notes.append("each edge is listed both ways and counted once (see --mirrored)")
         if merge:
             notes.append("parallel edges are merged into one (--duplicates merge)")
-        edges = pairs.settle(grouped, mirrored, merge)
+        edges = pairs.combine_directions(grouped, mirrored, merge)
         shape = _measure(edges)
 
         if not own_keys:

@@ -16,7 +16,7 @@ def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) ->
     """Return a row for each ordered pair, partitioned and sorted by `src`: the edges' one shuffle.
 
     Undirected, the figures of the rows that list the pair the other way round stand beside its
-    own, as `mirror_*`, until `settle` knows whether they add up.
+    own, as `mirror_*`, until `combine_directions` knows whether they add up.
     """
     rows = rows.where(F.col("src") != F.col("dst"))
     if not directed:
@@ -38,7 +38,7 @@ def group_rows(rows: DataFrame, directed: bool, merge: bool, partitions: int) ->
             for name, figure in figures.items()
         }
     rows = rows.repartition(partitions, "src")
-    if merge and list(figures) == ["count"]:  # always 1, so `settle` adds it
+    if merge and list(figures) == ["count"]:  # always 1, so `combine_directions` adds it
         grouped = rows.select("src", "dst").distinct()
     else:
         combine = F.max if merge else F.sum
@@ -51,7 +51,7 @@ def hazard_of(chance: Column) -> Column:
     return F.when(chance < 1, -F.log1p(-chance)).otherwise(_CERTAIN)
 
 
-def settle(grouped: DataFrame, mirrored: bool, merge: bool) -> DataFrame:
+def combine_directions(grouped: DataFrame, mirrored: bool, merge: bool) -> DataFrame:
     """Return the pairs of `group_rows`, each with one set of figures."""
     if "count" not in grouped.columns:
         return grouped.withColumn("count", F.lit(1).cast("long"))

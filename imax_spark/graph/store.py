@@ -67,7 +67,7 @@ def assemble(
     scratch: Scratch, home: Scratch, facts: dict[str, Any], tables: dict[str, DataFrame]
 ) -> Graph:
     report = _from_json(LoadReport, facts["report"])
-    edges = pairs.settle(tables["pairs"], report.mirrored, facts["merge"])
+    edges = pairs.combine_directions(tables["pairs"], report.mirrored, facts["merge"])
     frame = GraphFrame(tables["vertices"], edges)
     return Graph(scratch, home, tables, facts, frame, _from_json(Shape, facts["shape"]), report)
 

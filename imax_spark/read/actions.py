@@ -23,8 +23,8 @@ from imax_spark.read.tabular.column_names import describe_column, find_column, n
 from imax_spark.read.tabular.id_types import ROUNDED_ID, common_id_type, id_as, id_rules, same_text
 from imax_spark.read.tabular.placeholders import is_placeholder, may_be_placeholder
 from imax_spark.read.tabular.raw_table import STATUS, Table
+from imax_spark.read.tabular.row_counts import count_rows, example_column
 from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status, first_that_holds
-from imax_spark.read.tabular.tally import example_column, tally_rows
 
 Result = TypeVar("Result")
 
@@ -159,25 +159,27 @@ def _checked_rows(table: Table, used: dict[str, int]) -> DataFrame:
 
 def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     rows = _checked_rows(table, _find_columns(table, options))
-    tally = tally_rows(staging, replace(table, is_stable=False), rows, ["no_time", "placeholder"])
-    if placeholders := tally.count(Status.GOOD, mark="placeholder"):
-        [first] = tally.rows.where("placeholder").select("user", "item").take(1)
+    row_counts = count_rows(
+        staging, replace(table, is_stable=False), rows, ["no_time", "placeholder"]
+    )
+    if placeholders := row_counts.count(Status.GOOD, trait="placeholder"):
+        [first] = row_counts.rows.where("placeholder").select("user", "item").take(1)
         warn(
             "placeholder",
             f"{table.name}: left out {some_rows(placeholders)} with a placeholder for the user or "
             f"the item, such as {tuple(first)}.",
         )
-        tally = tally.without("placeholder")
-    rows = tally.rows.where(F.col("status") == int(Status.GOOD))
+        row_counts = row_counts.without("placeholder")
+    rows = row_counts.rows.where(F.col("status") == int(Status.GOOD))
     bad = [
-        BadRows(count, *FAULTS[status], tally.example(status), status not in NEVER_SKIPPED)
-        for status, count in tally.faults().items()
+        BadRows(count, *FAULTS[status], row_counts.example(status), status not in NEVER_SKIPPED)
+        for status, count in row_counts.faults().items()
     ]
-    if timeless := tally.count(Status.GOOD, mark="no_time"):
+    if timeless := row_counts.count(Status.GOOD, trait="no_time"):
         [example] = rows.where("no_time").select("user", "written").take(1)
         shown = f"{example.written!r} for the user {example.user[:80]!r}"
         bad.append(BadRows(timeless, *_BAD_TIME, shown))
-    good, unread = tally.count(Status.GOOD) - timeless, sum(kind.count for kind in bad)
+    good, unread = row_counts.count(Status.GOOD) - timeless, sum(kind.count for kind in bad)
     skipping = ReadOptions(bad_rows=options.bad_rows, max_bad_share=options.max_bad_share)
     if problems := problems_of(table.name, bad, unread, good + unread, skipping):
         raise InputError(in_one_message(problems))

@@ -112,7 +112,7 @@ def delimiter_of(given: str) -> str:
     char = spelled.get(str(given).lower(), str(given))
     if len(char) != 1 or char in '"\r\n' or char.isalnum():
         raise InputError(
-            f"--delimiter {given!r} cannot part fields. Give one punctuation character, "
+            f"--delimiter {given!r} cannot separate fields. Give one punctuation character, "
             "or one of tab, space, comma, semicolon, bar."
         )
     return char

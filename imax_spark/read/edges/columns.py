@@ -129,10 +129,10 @@ def _ends(table: Table, options: ReadOptions) -> tuple[int, int, bool]:
     is_declared = table.declared.format in ("snap", "konect", "mtx")
     if len(names) == 2 or is_declared or not (by_place or is_short):
         return src, dst, False
-    verdict = weigh_guess(_with_sample(table).sample, names, (src, dst), table.name)
-    if verdict.warning:
-        (stop if verdict.is_doubtful else warn)("columns", verdict.warning)
-        return *verdict.ends, True
+    chosen = weigh_guess(_with_sample(table).sample, names, (src, dst), table.name)
+    if chosen.warning:
+        (stop if chosen.is_doubtful else warn)("columns", chosen.warning)
+        return *chosen.ends, True
     is_guess = by_place and not all(not n or is_column_word(n) for n in (names[src], names[dst]))
     if is_guess:
         warn(

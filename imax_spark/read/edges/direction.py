@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from imax_spark.read.edges.columns import EdgeColumns
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.tabular.raw_table import Table
+from imax_spark.read.tabular.row_counts import RowCounts
 from imax_spark.read.tabular.row_status import Status
-from imax_spark.read.tabular.tally import Tally
 
 
 @dataclass(frozen=True)
@@ -20,11 +20,11 @@ class Direction:
 
 
 def decide_direction(
-    table: Table, columns: EdgeColumns, options: ReadOptions, tally: Tally
+    table: Table, columns: EdgeColumns, options: ReadOptions, row_counts: RowCounts
 ) -> Direction:
     """Go by the flag, else by what the file declares, else take it as undirected."""
-    one_way = tally.count(Status.GOOD, mark="one_way")
-    both_ways = tally.count(Status.GOOD, mark="both_ways")
+    one_way = row_counts.count(Status.GOOD, trait="one_way")
+    both_ways = row_counts.count(Status.GOOD, trait="both_ways")
     declared = table.declared.directed
     if one_way and both_ways:
         reason = f"the file gives it row by row: {one_way:,} directed, {both_ways:,} undirected"

@@ -14,8 +14,8 @@ from imax_spark.read.tabular.column_names import describe_column
 from imax_spark.read.tabular.id_types import ROUNDED_ID
 from imax_spark.read.tabular.placeholders import looks_like_placeholder
 from imax_spark.read.tabular.raw_table import Table
+from imax_spark.read.tabular.row_counts import RowCounts
 from imax_spark.read.tabular.row_status import Status
-from imax_spark.read.tabular.tally import Tally
 
 _LONG_NUMBER = re.compile("[1-9][0-9]{17,}")
 _CUT_TO_15_DIGITS = re.compile("[0-9]{11,14}[1-9]0+")  # all that a spreadsheet keeps
@@ -32,20 +32,22 @@ def check_declared_size(table: Table, declared: int | None, found: int) -> None:
         warn("partial", f"{text} If so, copy it again.")
 
 
-def check_edges(table: Table, columns: EdgeColumns, options: ReadOptions, tally: Tally) -> None:
+def check_edges(
+    table: Table, columns: EdgeColumns, options: ReadOptions, row_counts: RowCounts
+) -> None:
     sampled = dict.fromkeys(table.sampled(columns.src) + table.sampled(columns.dst))
-    _check_rounded_ids(table, tally, list(sampled))
+    _check_rounded_ids(table, row_counts, list(sampled))
     _check_joined_ids(table, list(sampled))
-    _check_placeholders(tally)
+    _check_placeholders(row_counts)
     if total := next((id_ for id_ in sampled if re.fullmatch("(?i)(grand )?totals?:?", id_)), ""):
         warn(
             "placeholder", f"{total!r} was read as a vertex. If that is a row of totals, delete it."
         )
     for index in columns.signs:
-        _check_signs(table, index, options.where or "", tally)
-    if tally.count(Status.COMMENTED_OUT):
-        _check_comments(table, columns, tally)
-    if uneven := tally.count(Status.GOOD, mark="uneven"):
+        _check_signs(table, index, options.where or "", row_counts)
+    if row_counts.count(Status.COMMENTED_OUT):
+        _check_comments(table, columns, row_counts)
+    if uneven := row_counts.count(Status.GOOD, trait="uneven"):
         warn(
             "ragged_rows",
             f"{uneven:,} row(s) do not have the usual {table.width} fields, and were read all the "
@@ -53,16 +55,16 @@ def check_edges(table: Table, columns: EdgeColumns, options: ReadOptions, tally:
         )
 
 
-def _marked_ids(tally: Tally, mark: str) -> list[str]:
-    """Return the ends of one edge that has this mark."""
-    rows = tally.rows.where(F.col(mark) & (F.col("status") == int(Status.GOOD)))
+def _ends_of_one(row_counts: RowCounts, trait: str) -> list[str]:
+    """Return the ends of one edge that has this trait."""
+    rows = row_counts.rows.where(F.col(trait) & (F.col("status") == int(Status.GOOD)))
     return list(rows.select("src", "dst").first() or ())
 
 
-def _check_rounded_ids(table: Table, tally: Tally, sampled: list[str]) -> None:
+def _check_rounded_ids(table: Table, row_counts: RowCounts, sampled: list[str]) -> None:
     long_ids = list(filter(_LONG_NUMBER.fullmatch, sampled))
-    if tally.count(Status.GOOD, mark="rounded"):
-        example = next(filter(re.compile(ROUNDED_ID).match, _marked_ids(tally, "rounded")))
+    if row_counts.count(Status.GOOD, trait="rounded"):
+        example = next(filter(re.compile(ROUNDED_ID).match, _ends_of_one(row_counts, "rounded")))
     elif len(long_ids) > 1 and all(map(_CUT_TO_15_DIGITS.fullmatch, long_ids)):
         example = long_ids[0]
     else:
@@ -86,15 +88,15 @@ def _check_joined_ids(table: Table, sampled: list[str]) -> None:
             return
 
 
-def _check_placeholders(tally: Tally) -> None:
-    if dropped := tally.count(Status.PLACEHOLDER):
+def _check_placeholders(row_counts: RowCounts) -> None:
+    if dropped := row_counts.count(Status.PLACEHOLDER):
         warn(
             "placeholder",
             f"{dropped:,} row(s) with an id that stands for nobody were dropped, such as "
-            f"{tally.example(Status.PLACEHOLDER)}.",
+            f"{row_counts.example(Status.PLACEHOLDER)}.",
         )
-    if (unsure := tally.count(Status.GOOD, mark="maybe_nobody")) > 1:
-        ends = _marked_ids(tally, "maybe_nobody")
+    if (unsure := row_counts.count(Status.GOOD, trait="maybe_nobody")) > 1:
+        ends = _ends_of_one(row_counts, "maybe_nobody")
         example = next(filter(looks_like_placeholder, ends), "null")
         warn(
             "placeholder",
@@ -103,9 +105,9 @@ def _check_placeholders(tally: Tally) -> None:
         )
 
 
-def _check_signs(table: Table, index: int, where: str, tally: Tally) -> None:
+def _check_signs(table: Table, index: int, where: str, row_counts: RowCounts) -> None:
     name = table.names[index] or f"c{index + 1}"
-    if not (negative := tally.count(Status.GOOD, mark=f"negative_{index}")):
+    if not (negative := row_counts.count(Status.GOOD, trait=f"negative_{index}")):
         return
     keep_positive = f"--where '{name if name.isidentifier() else f'`{name}`'} > 0'"
     if table.declared.is_dynamic:
@@ -123,13 +125,13 @@ def _check_signs(table: Table, index: int, where: str, tally: Tally) -> None:
         )
 
 
-def _check_comments(table: Table, columns: EdgeColumns, tally: Tally) -> None:
+def _check_comments(table: Table, columns: EdgeColumns, row_counts: RowCounts) -> None:
     """In "#ann bob", bob is a vertex and ann is none: then #ann may be an id."""
     first, second = ("dst", "src") if columns.reverse else ("src", "dst")
-    edges = tally.rows.where(F.col("status") == int(Status.GOOD))
+    edges = row_counts.rows.where(F.col("status") == int(Status.GOOD))
     ids = edges.select(F.explode(F.array("src", "dst")).alias("id"))
     tagged = (
-        tally.rows.where(F.col("status") == int(Status.COMMENTED_OUT))
+        row_counts.rows.where(F.col("status") == int(Status.COMMENTED_OUT))
         .join(ids, F.col(second) == F.col("id"), "left_semi")
         .join(ids, F.expr(f"substring({first}, 2) = id"), "left_anti")
         .first()
@@ -142,5 +144,5 @@ def _check_comments(table: Table, columns: EdgeColumns, tally: Tally) -> None:
             "if not, put a space after the mark.",
         )
     else:
-        count = tally.count(Status.COMMENTED_OUT)
+        count = row_counts.count(Status.COMMENTED_OUT)
         warn("comments", f"{count:,} comment(s) have the shape of a row, and were not read.")

@@ -21,7 +21,7 @@ _HIGHEST_RATING = 10
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ChosenEnds:
     ends: tuple[int, int]
     warning: str | None = None
     is_doubtful: bool = False  # the rows speak against these ends, but for no others
@@ -83,7 +83,7 @@ _Finding = tuple[tuple[_Column, _Column] | None, _Outcome]  # with the pair that
 
 def weigh_guess(
     sample: Sequence[Sequence[str]], names: Sequence[str], guess: tuple[int, int], source: str
-) -> Verdict:
+) -> ChosenEnds:
     """Keep the guess, take an evident pair in its place, or raise where neither is safe."""
     columns = {
         index: _Column(index, cells)
@@ -91,7 +91,7 @@ def weigh_guess(
         if (cells := [row[index] for row in sample if index < len(row) and row[index]])
     }
     if not columns.keys() >= set(guess):
-        return Verdict(guess)
+        return ChosenEnds(guess)
     first, second = columns[guess[0]], columns[guess[1]]
     usable = [column for column in columns.values() if column.could_hold_ids]
     if first.has_times != second.has_times:
@@ -102,7 +102,7 @@ def weigh_guess(
         doubt = f"column {first.index + 1} looks like a row counter"
         rival, outcome = _beside_a_counter(first, second, columns.get(second.index + 1))
     elif all(is_column_word(names[index]) for index in guess):
-        return Verdict(guess)
+        return ChosenEnds(guess)
     else:
         amount = "hardly any" if _overlap(first, second) else "no"
         doubt = f"columns {first.index + 1} and {second.index + 1} share {amount} id"
@@ -116,11 +116,11 @@ def weigh_guess(
             f"like ids of one kind, or --src {guess[0] + 1} --dst {guess[1] + 1}."
         )
     if outcome is _Outcome.KEEP:
-        return Verdict(guess)
+        return ChosenEnds(guess)
     ends, link = (other, "since") if outcome is _Outcome.SWITCH else (guess, "though")
     taken = f"The ends are taken from {_shown(names, ends)}, {link} {doubt}."
     is_doubtful = outcome is _Outcome.DOUBT and (first.has_dates or len(sample) >= _ENOUGH_ROWS)
-    return Verdict(ends, f"{taken} Give --src and --dst to be sure.", is_doubtful)
+    return ChosenEnds(ends, f"{taken} Give --src and --dst to be sure.", is_doubtful)
 
 
 def _beside_times(times: _Column, other: _Column, usable: list[_Column]) -> _Finding:

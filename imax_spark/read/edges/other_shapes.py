@@ -43,17 +43,17 @@ def adjacency_hint(rows: Rows, names: Sequence[str]) -> str:
 
 
 def check_split_names(rows: Rows, source: str) -> None:
-    """Stop at "Ada Stone Ben Reed" in text that is parted by spaces."""
+    """Stop at "Ada Stone Ben Reed" in text that is separated by spaces."""
     words = [cell for row in rows for cell in row[:4]]
     if not rows or any(len(row) < 4 for row in rows):
         return
     if not all(re.fullmatch(r"[^\W\d_][^\d_]*", word) for word in words):
         return
-    fix = "Part the ids by commas or tabs, or put them in quotes; if not, give --src and --dst."
+    fix = "Separate the ids by commas or tabs, or put them in quotes; if not, give --src and --dst."
     if {tuple(row[:2]) for row in rows} & {tuple(row[2:4]) for row in rows}:
         raise InputError(
             f"The ids of {source} seem to hold spaces, as {' '.join(rows[0][:2])!r} does, and "
-            f"spaces also part its fields. {fix}"
+            f"spaces also separate its fields. {fix}"
         )
     are_ends_alike = {row[0] for row in rows} & {row[1] for row in rows}
     (warn if are_ends_alike else stop)(

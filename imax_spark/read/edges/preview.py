@@ -18,8 +18,8 @@ from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_edge_table
 from imax_spark.read.staging import NeedsScratch, Staging
 from imax_spark.read.tabular.raw_table import Table
+from imax_spark.read.tabular.row_counts import RowCounts, dropped_rows
 from imax_spark.read.tabular.row_status import DATA_ROWS, Status
-from imax_spark.read.tabular.tally import Tally, dropped_rows
 
 
 @dataclass(frozen=True)
@@ -56,19 +56,21 @@ def preview_edges(spark: SparkSession, source: Any, options: ReadOptions) -> Pre
 
 def _look(table: Table, options: ReadOptions) -> Preview:
     columns = choose_columns(table, options)
-    rows, marks = check_rows(table, columns, options)
-    head, rough_rows = rows.limit(SAMPLE_ROWS), table.rough_rows()
-    found = head.collect()
+    rows, traits = check_rows(table, columns, options)
+    first_rows, rough_rows = rows.limit(SAMPLE_ROWS), table.rough_rows()
+    found = first_rows.collect()
     if (size := table.size_line) and rough_rows and 0.5 < (size.edges + 1) / rough_rows < 2:
         following = sum(row["status"] in DATA_ROWS for row in found) - 1
         if len(found) == SAMPLE_ROWS or abs(size.edges - following) <= 0.01 * following:
             found = [row for row in found if not row["size_line"]]
-    kinds = [(Status(row["status"]), frozenset(m for m in marks if row[m])) for row in found]
-    tally = Tally(head, Counter(kinds))
+    kinds = [(Status(row["status"]), frozenset(m for m in traits if row[m])) for row in found]
+    row_counts = RowCounts(first_rows, Counter(kinds))
     if options.bad_rows == "fail":  # how many may be skipped depends on all rows
-        dropped_rows(table.name, tally, tally.count(*DATA_ROWS), options, columns.other_layout)
-    check_edges(table, columns, options, tally)
-    direction = decide_direction(table, columns, options, tally)
+        dropped_rows(
+            table.name, row_counts, row_counts.count(*DATA_ROWS), options, columns.other_layout
+        )
+    check_edges(table, columns, options, row_counts)
+    direction = decide_direction(table, columns, options, row_counts)
     good = [row for row in found if row["status"] == Status.GOOD]
     return Preview(
         table.name,

@@ -30,8 +30,8 @@ from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.id_types import id_as, id_rules
 from imax_spark.read.tabular.placeholders import is_placeholder
 from imax_spark.read.tabular.raw_table import Table
+from imax_spark.read.tabular.row_counts import RowCounts, count_rows, dropped_rows
 from imax_spark.read.tabular.row_status import DATA_ROWS, NO_EDGE, Status, first_that_holds
-from imax_spark.read.tabular.tally import Tally, dropped_rows, tally_rows
 
 
 def read_edges(spark: SparkSession, source: Any, options: ReadOptions, staging: str) -> EdgeSource:
@@ -64,64 +64,68 @@ def input_fingerprint(spark: SparkSession, source: Any, options: ReadOptions) ->
 
 def _edges(staging: Staging, table: Table, options: ReadOptions) -> EdgeSource:
     columns = choose_columns(table, options)
-    tally = tally_rows(staging, table, *check_rows(table, columns, options))
+    row_counts = count_rows(staging, table, *check_rows(table, columns, options))
     notes, declared_rows = [], table.declared.edge_count
-    if (first := table.size_line) and is_size_line(first, tally):
-        tally, declared_rows = tally.without("size_line"), first.edges
+    if (first := table.size_line) and is_size_line(first, row_counts):
+        row_counts, declared_rows = row_counts.without("size_line"), first.edges
         notes.append(
             f"Line {first.line + 1} ({first.text.strip()!r}) is a size line, not an edge; "
             "--header no overrules that."
         )
-    rows_read = tally.count(*DATA_ROWS) - tally.count(Status.FILTERED)
-    dropped = dropped_rows(table.name, tally, rows_read, options, columns.other_layout)
-    dropped |= {why: count for status, why in NO_EDGE.items() if (count := tally.count(status))}
-    check_declared_size(table, declared_rows, tally.count(*DATA_ROWS))
-    check_edges(table, columns, options, tally)
-    if not tally.count(Status.GOOD):
+    rows_read = row_counts.count(*DATA_ROWS) - row_counts.count(Status.FILTERED)
+    dropped = dropped_rows(table.name, row_counts, rows_read, options, columns.other_layout)
+    dropped |= {
+        why: count for status, why in NO_EDGE.items() if (count := row_counts.count(status))
+    }
+    check_declared_size(table, declared_rows, row_counts.count(*DATA_ROWS))
+    check_edges(table, columns, options, row_counts)
+    if not row_counts.count(Status.GOOD):
         fix = "Check --where." if options.where else "Check the input."
         raise InputError(f"{table.name} has no edges{' left' * bool(dropped)}. {fix}")
 
-    direction = decide_direction(table, columns, options, tally)
-    rows = tally.rows
-    if tally.count() > tally.count(Status.GOOD):
+    direction = decide_direction(table, columns, options, row_counts)
+    rows = row_counts.rows
+    if row_counts.count() > row_counts.count(Status.GOOD):
         rows = rows.where(F.col("status") == int(Status.GOOD))
     kept: list[str] = [name for name in ("src", "dst", "count", "chance") if name in rows.columns]
     kept += ["both_ways"] * direction.by_row
-    account = [("first", remarks.show_edges(_first_edges(rows, kept, tally), direction.directed))]
+    account = [
+        ("first", remarks.show_edges(_first_edges(rows, kept, row_counts), direction.directed))
+    ]
     if table.place_columns:
-        account.append(("lines", remarks.account_of_lines(tally, has_size_line=bool(notes))))
+        account.append(("lines", remarks.account_of_lines(row_counts, has_size_line=bool(notes))))
     return EdgeSource(
         rows.select(*kept),
-        _vertices_apart_from_edges(staging, table, columns, tally),
+        _vertices_apart_from_edges(staging, table, columns, row_counts),
         table.name,
         table.format,
         direction.directed,
         direction.reason,
         rows_read,
         dropped,
-        [*notes, *remarks.notes_on(table, columns, options, tally)],
+        [*notes, *remarks.notes_on(table, columns, options, row_counts)],
         account,
         direction.is_assumed,
         columns.unused_chances,
     )
 
 
-def _first_edges(rows: DataFrame, kept: list[str], tally: Tally) -> list[Row]:
-    if tally.count(Status.GOOD, mark="early") >= remarks.FIRST_EDGES:
+def _first_edges(rows: DataFrame, kept: list[str], row_counts: RowCounts) -> list[Row]:
+    if row_counts.count(Status.GOOD, trait="early") >= remarks.FIRST_EDGES:
         rows = rows.where(F.col("early"))
     return rows.select(*kept).take(remarks.FIRST_EDGES)
 
 
 def _vertices_apart_from_edges(
-    staging: Staging, table: Table, columns: EdgeColumns, tally: Tally
+    staging: Staging, table: Table, columns: EdgeColumns, row_counts: RowCounts
 ) -> DataFrame | None:
     listed = _listed_vertices(staging, table, columns.id_type)
     if listed is not None and isinstance(columns.id_type, StringType):
         listed = listed.where(~is_placeholder(F.col("id")))
     one_ended = (Status.EMPTY_LIST, Status.PLACEHOLDER)
-    if not tally.count(*one_ended):
+    if not row_counts.count(*one_ended):
         return listed
-    alone = tally.rows.where(F.col("status").isin(*map(int, one_ended)))
+    alone = row_counts.rows.where(F.col("status").isin(*map(int, one_ended)))
     alone = alone.select(F.coalesce("src", "dst").alias("id")).dropna()
     return alone if listed is None else listed.union(alone)
 

@@ -11,8 +11,8 @@ from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.tabular.column_names import describe_column
 from imax_spark.read.tabular.id_types import is_floating
 from imax_spark.read.tabular.raw_table import Table
+from imax_spark.read.tabular.row_counts import RowCounts
 from imax_spark.read.tabular.row_status import DATA_ROWS, Status
-from imax_spark.read.tabular.tally import Tally
 
 FIRST_EDGES = 3
 _LINE_KINDS = {
@@ -24,12 +24,12 @@ _LINE_KINDS = {
 }
 
 
-def account_of_lines(tally: Tally, has_size_line: bool) -> str:
+def account_of_lines(row_counts: RowCounts, has_size_line: bool) -> str:
     """Say what became of every line of the text."""
-    if any("further_item" in marks for _, marks in tally.groups):
-        tally = tally.without("further_item")
-    counts = {"of data": tally.count(*DATA_ROWS) - tally.count(Status.FILTERED)}
-    counts |= {kind: tally.count(*statuses) for kind, statuses in _LINE_KINDS.items()}
+    if any("further_item" in traits for _, traits in row_counts.groups):
+        row_counts = row_counts.without("further_item")
+    counts = {"of data": row_counts.count(*DATA_ROWS) - row_counts.count(Status.FILTERED)}
+    counts |= {kind: row_counts.count(*statuses) for kind, statuses in _LINE_KINDS.items()}
     counts["size line"] = int(has_size_line)
     parts = ", ".join(f"{count:,} {kind}" for kind, count in counts.items() if count)
     return f"{sum(counts.values()):,} in all: {parts}"
@@ -55,7 +55,7 @@ def show_ends(table: Table, columns: EdgeColumns, options: ReadOptions) -> str:
 
 
 def notes_on(
-    table: Table, columns: EdgeColumns, options: ReadOptions, tally: Tally
+    table: Table, columns: EdgeColumns, options: ReadOptions, row_counts: RowCounts
 ) -> Iterator[str]:
     """Yield what was decided."""
     yield from table.notes
@@ -78,10 +78,10 @@ def notes_on(
     if columns.as_floats:
         shown = describe_column(table.names, columns.used()[columns.as_floats])
         yield f"Ids such as 2.0 in {shown} were read as 2, as the other end spells them."
-    if repeats := tally.count(Status.REPEATED_HEADER):
+    if repeats := row_counts.count(Status.REPEATED_HEADER):
         yield f"Skipped {repeats:,} repeat(s) of the header."
     if options.where:
-        left_out = tally.count(Status.FILTERED)
+        left_out = row_counts.count(Status.FILTERED)
         yield f"Only rows where {options.where} were read" + (
             f"; {left_out:,} others were left out." if left_out else "."
         )

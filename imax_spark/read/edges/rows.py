@@ -13,8 +13,8 @@ from imax_spark.read.tabular.id_types import ROUNDED_ID, id_as, id_rules
 from imax_spark.read.tabular.numerals import AMBIGUOUS
 from imax_spark.read.tabular.placeholders import is_placeholder, may_be_placeholder
 from imax_spark.read.tabular.raw_table import STATUS, WIDTH, Table
+from imax_spark.read.tabular.row_counts import example_column
 from imax_spark.read.tabular.row_status import Status, first_that_holds
-from imax_spark.read.tabular.tally import example_column
 from imax_spark.read.tabular.where import filter_text_table
 
 _UNDIRECTED_WORDS = ("undirected", "mutual")
@@ -25,19 +25,19 @@ _NEGATIVE = r"^\s*[-\u2212][0.,]*[1-9]"
 def check_rows(
     table: Table, columns: EdgeColumns, options: ReadOptions
 ) -> tuple[DataFrame, list[str]]:
-    """Return the rows, with `status` and `example`, and the names of their boolean marks."""
+    """Return the rows, with `status` and `example`, and the names of their boolean traits."""
     if options.where and not table.is_typed:
         table = filter_text_table(table, options.where, (columns.src, columns.dst))
     used = columns.used()
     if options.directed is not None:
         used.pop("direction", None)
-    own_marks = dict(table.marks)
+    own_traits = dict(table.traits)
     for index in columns.signs:
-        own_marks[f"negative_{index}"] = _is_negative(table.cell(index), table.types[index])
+        own_traits[f"negative_{index}"] = _is_negative(table.cell(index), table.types[index])
     has_width = WIDTH in table.frame.columns
     frame = table.frame.select(
         *(table.cell(index).alias(f"{part}_cell") for part, index in used.items()),
-        *(mark.alias(name) for name, mark in own_marks.items()),
+        *(trait.alias(name) for name, trait in own_traits.items()),
         *([WIDTH] if has_width else []),
         STATUS,
         *table.place_columns,
@@ -47,7 +47,7 @@ def check_rows(
     if has_width:
         needed = max(index for part, index in used.items() if part != "direction")
         rules.append((F.col(WIDTH) <= min(needed, table.width - 1), Status.SHORT_ROW))
-    marks = {name: F.col(name) for name in own_marks}
+    traits = {name: F.col(name) for name in own_traits}
     if columns.as_floats:
         whole = F.regexp_replace(f"{columns.as_floats}_cell", r"^(-?[0-9]+)\.0$", "$1")
         frame = frame.withColumn(f"{columns.as_floats}_cell", whole)
@@ -57,13 +57,13 @@ def check_rows(
             (dst, columns.id_types[1]) if columns.as_lists == "src" else (src, columns.id_types[0])
         )
         rules += id_rules(*other) + list_rules
-        marks["further_item"] = F.col("item_number") > 0
+        traits["further_item"] = F.col("item_number") > 0
     cells = list(zip((src, dst), columns.id_types, strict=True))
     rules += [rule for cell, kind in cells for rule in id_rules(cell, kind)]
     ends = [id_as(cell, kind, columns.id_type) for cell, kind in cells]
     if isinstance(columns.id_type, StringType):
-        marks["rounded"] = _is_rounded(ends[0]) | _is_rounded(ends[1])
-        marks["maybe_nobody"] = may_be_placeholder(ends[0]) | may_be_placeholder(ends[1])
+        traits["rounded"] = _is_rounded(ends[0]) | _is_rounded(ends[1])
+        traits["maybe_nobody"] = may_be_placeholder(ends[0]) | may_be_placeholder(ends[1])
         rules.append((is_placeholder(ends[0]) | is_placeholder(ends[1]), Status.PLACEHOLDER))
         is_kept = F.col("status") != int(Status.PLACEHOLDER)
         ends = [F.when(is_kept | ~is_placeholder(end), end) for end in ends]
@@ -92,17 +92,17 @@ def check_rows(
 
     if "direction" in used:
         word = F.coalesce(F.lower("direction_cell"), F.lit(""))
-        marks |= {"one_way": word == "directed", "both_ways": word.isin(*_UNDIRECTED_WORDS)}
+        traits |= {"one_way": word == "directed", "both_ways": word.isin(*_UNDIRECTED_WORDS)}
         rules.append((~word.isin("", "directed", *_UNDIRECTED_WORDS), Status.BAD_DIRECTION))
     if not table.is_stable:  # a snapshot does not keep the order of its parts
-        marks["early"] = F.spark_partition_id() == 0
+        traits["early"] = F.spark_partition_id() == 0
     rows = frame.withColumn("status", first_that_holds(rules, F.col(STATUS))).select(
         *outputs,
         "status",
         example_column(table.place, [F.col(f"{part}_cell") for part in used]),
-        *(mark.alias(name) for name, mark in marks.items()),
+        *(trait.alias(name) for name, trait in traits.items()),
     )
-    return rows, list(marks)
+    return rows, list(traits)
 
 
 def _one_row_an_item(frame: DataFrame, name: str) -> tuple[DataFrame, list[tuple[Column, Status]]]:

@@ -8,20 +8,20 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.sql_settings import session_settings
 from imax_spark.read.formats.text.layout import SizeLine
 from imax_spark.read.tabular.id_types import is_exact_long
+from imax_spark.read.tabular.row_counts import RowCounts
 from imax_spark.read.tabular.row_status import DATA_ROWS, Status
-from imax_spark.read.tabular.tally import Tally
 
 _ENOUGH_ROWS = 100  # for their highest id to mean something
 
 
-def is_size_line(candidate: SizeLine, tally: Tally) -> bool:
+def is_size_line(candidate: SizeLine, row_counts: RowCounts) -> bool:
     """Apply the rule: m is within 1% of the rows that follow, and n covers their ids.
 
     It is also the size line of a file that was cut short, if m is far beyond every id.
     """
-    rest = tally.without("size_line")
+    rest = row_counts.without("size_line")
     following = rest.count(*DATA_ROWS)
-    if tally.count(mark="size_line") != 1 or not following:
+    if row_counts.count(trait="size_line") != 1 or not following:
         return False
     rows = rest.rows.where(F.col("status").isin(int(Status.GOOD), int(Status.FILTERED)))
     ids = rows.select(F.explode(F.array("src", "dst")).alias("id"))

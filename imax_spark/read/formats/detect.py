@@ -6,7 +6,7 @@ import re
 
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError
-from imax_spark.read.formats.streams import read_head
+from imax_spark.read.formats.streams import read_opening
 from imax_spark.read.formats.text.encoding import loose_text
 from imax_spark.read.locations import Location
 from imax_spark.read.read_options import COLUMNAR_FORMATS, GRAPH_FORMATS, format_name
@@ -55,23 +55,23 @@ def detect_format(files: Files, location: Location, stated: str | None = None) -
             f"({', '.join(suffix or 'no extension' for suffix in suffixes[:5])}). "
             "Pick the right ones with a glob such as 'folder/*.csv'."
         )
-    return format_of(read_head(files, filled[0], 8192), filled[0].name, stated)
+    return format_of(read_opening(files, filled[0], 8192), filled[0].name, stated)
 
 
-def format_of(head: bytes, name: str, stated: str | None = None) -> str:
-    """Return the format of the file `name` that starts with `head`. Content beats the name."""
+def format_of(opening: bytes, name: str, stated: str | None = None) -> str:
+    """Return the format of the file `name` that starts with `opening`. Content beats the name."""
     stated = format_name(stated) if stated else None
     for format_, magic in _BINARY_MAGIC.items():
-        if re.match(magic, head, re.S):
+        if re.match(magic, opening, re.S):
             if stated not in (None, format_):
                 raise InputError(f"{name} is {format_}, not {stated}. Leave out --format.")
             return format_
     for magic, what in _UNREADABLE:
-        if re.match(magic, head, re.S):
+        if re.match(magic, opening, re.S):
             raise InputError(f"{name} is {what}.")
     if stated:
         return stated
-    text = loose_text(head)
+    text = loose_text(opening)
     for format_, sign in _TEXT_SIGNS.items():
         if re.match(sign, text, re.S):
             return format_

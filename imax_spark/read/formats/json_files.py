@@ -15,7 +15,7 @@ from pyspark.sql.types import StringType
 
 from imax_spark.errors import InputError
 from imax_spark.read.formats.in_memory import text_table
-from imax_spark.read.formats.streams import read_head
+from imax_spark.read.formats.streams import read_opening
 from imax_spark.read.formats.text.declarations import Declarations
 from imax_spark.read.formats.text.encoding import loose_text
 from imax_spark.read.formats.text.lines import TEXT, TextFiles, is_not_text
@@ -33,15 +33,15 @@ _HOW_TO_WRITE = "Write an array of objects, or one object on each line, as `jq -
 def read_json(text: TextFiles, titles: str) -> Table:
     """Return a row for each object. In a document, `titles` matches the key that holds them."""
     largest = max(text.location.files, key=lambda entry: entry.size)
-    head = loose_text(read_head(text.staging.files, largest, 2 * MAX_LINE_BYTES))
-    head = re.sub(_REMARK, "", head).strip()
-    starts = [_object(line) for line in head.split("\n", 5)[:5]]
-    opens_a_document = re.match(r"\[|\{\s*(\n|.*\[\s*\n)", head)
+    opening = loose_text(read_opening(text.staging.files, largest, 2 * MAX_LINE_BYTES))
+    opening = re.sub(_REMARK, "", opening).strip()
+    starts = [_object(line) for line in opening.split("\n", 5)[:5]]
+    opens_a_document = re.match(r"\[|\{\s*(\n|.*\[\s*\n)", opening)
     is_lines = any(starts) and not opens_a_document
     if len(starts) == 1 and starts[0]:
         nested = {key for key, value in starts[0].items() if isinstance(value, list | dict)}
         is_lines = len(nested) < len(starts[0]) and not nested & {"edges", "links", "elements"}
-    return _lines_table(text) if is_lines or not head else _document_table(text, titles)
+    return _lines_table(text) if is_lines or not opening else _document_table(text, titles)
 
 
 def sample_records(text: str, name: str, limit: int | None = SAMPLE_ROWS) -> list[dict[str, Any]]:

@@ -66,7 +66,7 @@ def open_unpacked(files: Files, entry: Entry) -> Iterator[IO[bytes]]:
             raise
 
 
-def read_head(files: Files, entry: Entry, size: int) -> bytes:
+def read_opening(files: Files, entry: Entry, size: int) -> bytes:
     """Return the first `size` bytes of a file's content."""
     with open_unpacked(files, entry) as content:
         return content.read(size)

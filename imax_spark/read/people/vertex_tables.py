@@ -32,8 +32,8 @@ from imax_spark.read.tabular.id_types import common_id_type, id_as, id_rules
 from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.placeholders import is_placeholder
 from imax_spark.read.tabular.raw_table import STATUS, Table
+from imax_spark.read.tabular.row_counts import count_rows, example_column
 from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status, first_that_holds
-from imax_spark.read.tabular.tally import example_column, tally_rows
 
 OPTION = "--vertices"
 _FIGURES = {"value": ("double", Status.BAD_VALUE), "cost": (EXACT_DECIMAL, Status.BAD_COST)}
@@ -116,12 +116,12 @@ def _read(
 ) -> VertexTable:
     extras, extra_names = _extras(table, used)
     cells = _cells(table, used, extras)
-    tally = tally_rows(staging, replace(table, is_stable=False), cells, [])
+    row_counts = count_rows(staging, replace(table, is_stable=False), cells, [])
     bad = [
-        BadRows(count, *FAULTS[status], tally.example(status), status not in NEVER_SKIPPED)
-        for status, count in tally.faults().items()
+        BadRows(count, *FAULTS[status], row_counts.example(status), status not in NEVER_SKIPPED)
+        for status, count in row_counts.faults().items()
     ]
-    rows = tally.rows.where(F.col("status") == int(Status.GOOD)).drop("status", "example")
+    rows = row_counts.rows.where(F.col("status") == int(Status.GOOD)).drop("status", "example")
     rows = rows.where(~is_placeholder(F.col("id")))  # nobody, and so no vertex
 
     figures = [part for part in used if part in _FIGURES]
@@ -136,8 +136,8 @@ def _read(
     merged = staging.snapshot(_one_row_each(rows, kept, faults))
     bad_figures, unread = _count_bad_rows(merged, kept, faults)
 
-    unread += sum(tally.faults().values())
-    total = tally.count(Status.GOOD) + sum(tally.faults().values())
+    unread += sum(row_counts.faults().values())
+    total = row_counts.count(Status.GOOD) + sum(row_counts.faults().values())
     problems += problems_of(table.name, bad + bad_figures, unread, total, options)
     read = merged.select("id", F.col("row").isNotNull().alias("is_read"), "row.*").drop("always")
     if "currency" in rows.columns and not problems:

@@ -46,11 +46,11 @@ class Table:
     has_fixed_ends: bool = False  # the first two columns are an edge's ends by definition
     sample: list[list[str]] = field(default_factory=list)  # of text only
     is_stable: bool = False  # each scan is cheap and gives the same rows
-    mendable: Sequence[Status] = ()  # faults that may go if the driver reads the text
+    needs_driver: Sequence[Status] = ()  # faults that may go if the driver reads the text
     reopen: Callable[[], Table] | None = None  # has it do so
     rough_rows: Callable[[], int | None] = lambda: None  # with no scan
     settings: dict[str, str] = field(default_factory=dict)  # that a scan of `frame` needs
-    marks: dict[str, Column] = field(default_factory=dict)  # kinds of row to count
+    traits: dict[str, Column] = field(default_factory=dict)  # kinds of row to count
     size_line: SizeLine | None = None
     declared: Declarations = field(default_factory=Declarations)
     listed_vertices: DataFrame | None = None

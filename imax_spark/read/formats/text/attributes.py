@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from imax_spark.read.formats.text.comments import COMMENT
 from imax_spark.read.formats.text.dialect import Dialect, escape
-from imax_spark.read.formats.text.header import Row
+from imax_spark.read.formats.text.header import SampleRow
 from imax_spark.read.read_options import WHITESPACE
 
 
@@ -28,7 +28,7 @@ def ends_in_attributes(lines: Sequence[str], delimiter: str) -> bool:
     return is_only_header_wide and all(len(dialect.cells(start)) == 2 for start in found.values())
 
 
-def attribute_keys(rows: Sequence[Row]) -> list[str]:
+def attribute_keys(rows: Sequence[SampleRow]) -> list[str]:
     keys = [key for row in rows for key in re.findall(r"[{,] ?'([^']*)': ", row.text)]
     return list(dict.fromkeys(keys))
 

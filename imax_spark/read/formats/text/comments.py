@@ -6,7 +6,12 @@ import re
 from collections.abc import Sequence
 
 from imax_spark.read.formats.text.dialect import ATTRIBUTES, Dialect
-from imax_spark.read.formats.text.header import MAX_TITLE_ROWS, Row, names_columns, usual_width
+from imax_spark.read.formats.text.header import (
+    MAX_TITLE_ROWS,
+    SampleRow,
+    names_columns,
+    usual_width,
+)
 from imax_spark.read.read_options import WHITESPACE
 from imax_spark.read.tabular.numerals import looks_numeric
 
@@ -14,7 +19,7 @@ COMMENT = r"^\s*(?:[#%]|```|//\s)"
 SURE_COMMENT = r"^\s*(?:[#%](?:[\s#%]|$)|```|//\s)"  # cannot be an id such as #tag
 
 
-def may_have_hashtags(rows: Sequence[Row], dialect: Dialect, wanted: Sequence[str]) -> bool:
+def may_have_hashtags(rows: Sequence[SampleRow], dialect: Dialect, wanted: Sequence[str]) -> bool:
     """Tell whether a line that starts with # or % is more likely a row than a comment."""
     if any(cell.startswith("#") for row in rows for cell in row.cells[1:2]):
         return True
@@ -24,7 +29,7 @@ def may_have_hashtags(rows: Sequence[Row], dialect: Dialect, wanted: Sequence[st
     return has_header or dialect.delimiter != WHITESPACE
 
 
-def tagged_source(lines: Sequence[str], rows: Sequence[Row], dialect: Dialect) -> str | None:
+def tagged_source(lines: Sequence[str], rows: Sequence[SampleRow], dialect: Dialect) -> str | None:
     """Return an id such as #tag, if lines that start with one are not edges commented out."""
     ids = {cell for row in rows for cell in row.cells[:2]}
     if all(map(looks_numeric, ids)):

@@ -19,19 +19,19 @@ from imax_spark.read.tabular.raw_table import WIDTH, Table
 
 def delimited_table(text: TextFiles, layout: Layout, format: str) -> Table:
     many_files = len(text.location.files) > 1
-    marks = {}
+    traits = {}
     if layout.size_line:
-        marks["size_line"] = F.col(NUMBER).eqNullSafe(layout.size_line.line)
+        traits["size_line"] = F.col(NUMBER).eqNullSafe(layout.size_line.line)
         if many_files:
-            marks["size_line"] &= F.col(TEXT) == layout.size_line.text
+            traits["size_line"] &= F.col(TEXT) == layout.size_line.text
     if layout.width > 2 and not layout.attribute_keys:
-        marks["uneven"] = F.col(WIDTH) < layout.width
+        traits["uneven"] = F.col(WIDTH) < layout.width
     elif not layout.header and not layout.attribute_keys:
-        marks["uneven"] = F.length(cell_of(layout, layout.width)) > 0
+        traits["uneven"] = F.length(cell_of(layout, layout.width)) > 0
     notes = list(layout.notes)
     if format not in ("xlsx", "mtx") and layout.declared.format != "mtx":
-        parted_by = DELIMITER_NAMES.get(layout.delimiter, layout.delimiter)
-        notes.insert(0, f"Fields are parted by {parted_by}s.")
+        separator = DELIMITER_NAMES.get(layout.delimiter, layout.delimiter)
+        notes.insert(0, f"Fields are separated by {separator}s.")
 
     def parse(lines: DataFrame) -> Table:
         return Table(
@@ -45,7 +45,7 @@ def delimited_table(text: TextFiles, layout: Layout, format: str) -> Table:
             width=layout.width,
             delimiter=layout.delimiter,
             sample=layout.sample,
-            marks=marks,
+            traits=traits,
             size_line=layout.size_line,
             declared=layout.declared,
             notes=notes,

@@ -168,7 +168,7 @@ def sniff_delimiter(lines: Sequence[str]) -> str:
     close = [char for char in DELIMITERS if parted[char] >= 0.8 * most]
     best = max(close, key=lambda char: round(clean(char), 1))
     if best != "\t":
-        # Ids parted by spaces, then a decimal comma or a dictionary.
+        # Ids separated by spaces, then a decimal comma or a dictionary.
         spaced = re.compile(r"\s*(\d+ +\d+ |[^\s,;|]+ +[^\s,;|]+ +(\{.*\}|-?\d+,\d+)\s*$)")
         return WHITESPACE if share(map(spaced.match, lines)) > 0.5 else best
     tabbed = [row for row in split["\t"] if len(row) > 1]

@@ -88,9 +88,9 @@ def decode_text(
     return text if keep_line_ends else with_newlines(text)
 
 
-def loose_text(head: bytes) -> str:
+def loose_text(opening: bytes) -> str:
     """Return what is ASCII at a file's start, whatever its encoding: enough to tell its format."""
-    return with_newlines(head.decode("ascii", "ignore").replace("\x00", ""))
+    return with_newlines(opening.decode("ascii", "ignore").replace("\x00", ""))
 
 
 def with_newlines(text: str) -> str:

@@ -20,7 +20,7 @@ class MisplacedHeader(InputError):
 
 
 @dataclass(frozen=True)
-class Row:
+class SampleRow:
     """A line of a sample that is neither blank nor a comment."""
 
     line: int  # from 0
@@ -39,7 +39,7 @@ class Heading:
     warning: str | None = None
 
 
-def usual_width(rows: Sequence[Row]) -> int:
+def usual_width(rows: Sequence[SampleRow]) -> int:
     """Return the commonest number of cells; of two as common, the smaller above one."""
     widths = Counter(len(row.cells) for row in rows)
     return max(widths, key=lambda width: (width > 1, widths[width], -width), default=0)
@@ -51,7 +51,7 @@ def names_columns(cells: Sequence[str], wanted: Sequence[str]) -> bool:
 
 
 def find_heading(
-    rows: Sequence[Row], stated: bool | None, wanted: Sequence[str], name: str
+    rows: Sequence[SampleRow], stated: bool | None, wanted: Sequence[str], name: str
 ) -> Heading:
     """Find titles and header. `stated` is --header; `wanted` are columns asked for by name."""
     if stated is not False:
@@ -102,7 +102,7 @@ def find_heading(
     return Heading(titles, False, warning=warning)
 
 
-def has_row_names(header: Row, rows: Sequence[Row]) -> bool:
+def has_row_names(header: SampleRow, rows: Sequence[SampleRow]) -> bool:
     """Tell whether the rows start with a name that `header` has no column for, as R writes them."""
     if len(rows) < 2 or len(header.cells) + 1 != usual_width(rows):
         return False
@@ -113,7 +113,7 @@ def has_row_names(header: Row, rows: Sequence[Row]) -> bool:
     return _counts_rows(rows, 1) or (are_quoted and _numbers_rows(rows) and not are_weighted_edges)
 
 
-def _is_header_from_r(row: Row, below: Sequence[Row]) -> bool:
+def _is_header_from_r(row: SampleRow, below: Sequence[SampleRow]) -> bool:
     """Tell it from a title such as "My network" above edges whose sources are 1, 2, 3."""
     are_names = row.text.startswith('"') or all(
         is_column_word(cell) or re.fullmatch(r"[VX]\d+", cell) for cell in row.cells
@@ -121,16 +121,16 @@ def _is_header_from_r(row: Row, below: Sequence[Row]) -> bool:
     return len(row.cells) > 1 and are_names and has_row_names(row, below)
 
 
-def _counts_rows(rows: Sequence[Row], start: int) -> bool:
+def _counts_rows(rows: Sequence[SampleRow], start: int) -> bool:
     return bool(rows) and all(row.cells[0] == str(n) for n, row in enumerate(rows, start))
 
 
-def _numbers_rows(rows: Sequence[Row]) -> bool:
+def _numbers_rows(rows: Sequence[SampleRow]) -> bool:
     """Tell whether each row starts with a number of its own, as after sorting or filtering."""
     return len({row.cells[0] for row in rows if row.cells[0].isdigit()}) == len(rows) > 0
 
 
-def _are_titles(rows: Sequence[Row], header: Row) -> bool:
+def _are_titles(rows: Sequence[SampleRow], header: SampleRow) -> bool:
     if any(len(row.cells) > 1 and all(map(looks_numeric, row.cells[:2])) for row in rows):
         return False
     following = [*rows[1:], header]
@@ -141,7 +141,7 @@ def _are_titles(rows: Sequence[Row], header: Row) -> bool:
     )
 
 
-def _count_titles(rows: Sequence[Row]) -> int:
+def _count_titles(rows: Sequence[SampleRow]) -> int:
     """Count the opening rows that are of another shape than the table and set off from it."""
     width = usual_width(rows[len(rows) // 2 :])
     numbered = all(looks_numeric(row.cells[0]) for row in rows[len(rows) // 2 :])
@@ -158,7 +158,7 @@ def _count_titles(rows: Sequence[Row]) -> int:
     return titles
 
 
-def _is_pandas_header(first: Row, rest: Sequence[Row]) -> bool:
+def _is_pandas_header(first: SampleRow, rest: Sequence[SampleRow]) -> bool:
     """Tell a header whose first name is empty, above the index, from a row that lacks an id."""
     names, ids = first.cells[1:], {cell for row in rest for cell in row.cells[1:3]}
     are_places = names == [str(place) for place in range(len(names))]
@@ -166,14 +166,14 @@ def _is_pandas_header(first: Row, rest: Sequence[Row]) -> bool:
     return first.cells[0] == "" and (_counts_rows(rest, 0) or (are_names and _numbers_rows(rest)))
 
 
-def _has_column_words(first: Row, ids: set[str]) -> bool:
+def _has_column_words(first: SampleRow, ids: set[str]) -> bool:
     """Tell "user1,user2" above ann and bob from the same row above user3 and user4."""
     stems = {_stem(cell) for cell in first.cells[:2]}
     are_words = all(is_column_word(cell) or influence_of(cell) for cell in first.cells[:2])
     return are_words and not stems & set(map(_stem, ids))
 
 
-def _tops_a_column_of_values(first: Row, rest: Sequence[Row]) -> bool:
+def _tops_a_column_of_values(first: SampleRow, rest: Sequence[SampleRow]) -> bool:
     for index, cell in enumerate(first.cells):
         below = [row.cells[index] for row in rest if index < len(row.cells) and row.cells[index]]
         is_missing_value = index > 1 and simplify(cell) in ("", "na", "nan", "null", "none")

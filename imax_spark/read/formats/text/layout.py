@@ -30,7 +30,7 @@ from imax_spark.read.formats.text.dialect import (
 )
 from imax_spark.read.formats.text.header import (
     MAX_TITLE_ROWS,
-    Row,
+    SampleRow,
     find_heading,
     has_row_names,
     names_columns,
@@ -162,7 +162,7 @@ def _choose_delimiter(lines: Sequence[str], wanted: Sequence[str]) -> str:
     return sniff_delimiter(filled[1:] if len(filled) > 2 else filled)
 
 
-def _rows(lines: Sequence[str], start: int, dialect: Dialect, comment: str) -> list[Row]:
+def _rows(lines: Sequence[str], start: int, dialect: Dialect, comment: str) -> list[SampleRow]:
     rows, after_blank = [], False
     for number, line in enumerate(lines[start:], start):
         if re.match(comment, line):
@@ -171,14 +171,14 @@ def _rows(lines: Sequence[str], start: int, dialect: Dialect, comment: str) -> l
         while cells and not cells[-1]:
             cells.pop()
         if cells:
-            rows.append(Row(number, line, cells, after_blank))
+            rows.append(SampleRow(number, line, cells, after_blank))
         after_blank = not cells
     return rows
 
 
 def _with_hashtag_rows(
-    lines: Sequence[str], start: int, dialect: Dialect, rows: list[Row], wanted: Sequence[str]
-) -> list[Row]:
+    lines: Sequence[str], start: int, dialect: Dialect, rows: list[SampleRow], wanted: Sequence[str]
+) -> list[SampleRow]:
     """Add the lines that start with # and are rows, not those above a header."""
     if rows and names_columns(rows[0].cells, wanted):
         start = rows[0].line
@@ -190,7 +190,7 @@ def _with_hashtag_rows(
 
 
 def _matrix_layout(
-    layout: Layout, rows: list[Row], lines: list[str], header: bool | None
+    layout: Layout, rows: list[SampleRow], lines: list[str], header: bool | None
 ) -> Layout:
     first = rows[0]
     if header is None:
@@ -214,7 +214,7 @@ def _matrix_layout(
     return replace(layout, names=[""] * width, width=width, sample=[row.cells for row in rows])
 
 
-def _gives_sizes(first: Row, entries: Sequence[Row], commented: Declarations) -> bool:
+def _gives_sizes(first: SampleRow, entries: Sequence[SampleRow], commented: Declarations) -> bool:
     """Tell a matrix's size line from its first entry, where a comment also has three numbers."""
     *shape, count = map(int, first.cells)
     if usual_width(entries) == 2 or count == commented.edge_count != 1:
@@ -233,7 +233,7 @@ def _gives_sizes(first: Row, entries: Sequence[Row], commented: Declarations) ->
 
 def _table_layout(
     layout: Layout,
-    rows: list[Row],
+    rows: list[SampleRow],
     lines: list[str],
     header: bool | None,
     wanted: Sequence[str],
@@ -278,7 +278,7 @@ def _table_layout(
     )
 
 
-def _resplit_header(row: Row, wanted: Sequence[str]) -> Row:
+def _resplit_header(row: SampleRow, wanted: Sequence[str]) -> SampleRow:
     """A header typed by hand may have another delimiter than the rows."""
     if len(row.cells) == 1 or row.cells[0].endswith(DELIMITERS):
         for char in DELIMITER_NAMES:
@@ -300,7 +300,9 @@ def _last_comment(layout: Layout) -> str:
     return next((line for line in reversed(layout.preamble) if line.strip()), "")
 
 
-def _fit_names(names: list[str], data: Sequence[Row], dialect: Dialect, name: str) -> list[str]:
+def _fit_names(
+    names: list[str], data: Sequence[SampleRow], dialect: Dialect, name: str
+) -> list[str]:
     """Return a name, or "", for every column."""
     width, delimiter = usual_width(data), dialect.delimiter
     if not names:
@@ -325,7 +327,7 @@ def _fit_names(names: list[str], data: Sequence[Row], dialect: Dialect, name: st
     return names
 
 
-def _size_line(data: Sequence[Row]) -> SizeLine | None:
+def _size_line(data: Sequence[SampleRow]) -> SizeLine | None:
     """Return the first row if the sample leaves open that it is "n m" or "n n m"."""
     first, rest = data[0], data[1:]
     numbers = first.cells

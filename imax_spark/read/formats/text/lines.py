@@ -44,7 +44,7 @@ _LINES_IN_A_BATCH = 100_000
 
 
 @dataclass(frozen=True)
-class Sample:
+class TextSample:
     """The start of a text file."""
 
     entry: Entry
@@ -65,7 +65,7 @@ class TextFiles:
     content: bytes | None = None  # in place of the one file's own, as of a workbook's sheet
 
     @cached_property
-    def samples(self) -> list[Sample]:
+    def samples(self) -> list[TextSample]:
         """The starts of the first file that holds anything, and of a few spread over the rest."""
         files = self.location.files
         entries = [entry for entry in files if entry.size or entry.name.endswith(".gz")] or files
@@ -98,17 +98,17 @@ class TextFiles:
         check_line_lengths(self.staging.files, scanned)
         table = self._table(parse, scanned, copied, None)
         # The driver refuses what is not UTF-8, unless the file has a byte order mark of its own.
-        mendable = [Status.OPEN_QUOTE, Status.NOT_TEXT]
+        needs_driver = [Status.OPEN_QUOTE, Status.NOT_TEXT]
 
         def reopen() -> Table:
-            is_troubled = F.max(F.col(STATUS).isin(*map(int, mendable)))
+            is_troubled = F.max(F.col(STATUS).isin(*map(int, needs_driver)))
             files = table.frame.groupBy(FILE).agg(is_troubled).collect() if scanned[1:] else []
             sound = {unquote(name) for name, troubled in files if not troubled}
             kept = [entry for entry in scanned if entry.name in sound]
             others = [entry for entry in scanned if entry.name not in sound]
             return self._table(parse, kept, copied + others, dialect)
 
-        return replace(table, mendable=mendable, reopen=reopen)
+        return replace(table, needs_driver=needs_driver, reopen=reopen)
 
     def _table(
         self,
@@ -174,15 +174,15 @@ class TextFiles:
         with open_unpacked(files, entry) if content is None else io.BytesIO(content) as stream:
             yield Decoder(stream, entry.name, self.encoding, self.location.option)
 
-    def _sample(self, entry: Entry) -> Sample:
+    def _sample(self, entry: Entry) -> TextSample:
         """Read the start of a file, and refuse what is plainly not lines of text."""
-        head = io.StringIO()
+        opening = io.StringIO()
         with self._open(entry) as decoder:
             for line in decoder.lines():
-                head.write(line)
-                if head.tell() > _SAMPLE_CHARACTERS:
+                opening.write(line)
+                if opening.tell() > _SAMPLE_CHARACTERS:
                     break
-        text = with_newlines(head.getvalue())
+        text = with_newlines(opening.getvalue())
         if len(re.findall("[\x02-\x08\x0e-\x19]", text[:4096])) > 2 + len(text[:4096]) // 50:
             raise decoder.refusal(1)
         packing = packing_of(self.staging.files, entry)
@@ -190,8 +190,8 @@ class TextFiles:
         named = re.search(r"\.(gz|bz2|deflate|snappy|lz4|zst|zstd)$", entry.name)
         is_plain = decoder.encoding == UTF8 and self.content is None
         spark_can_read = is_plain and packing == (named[0] if named else "")
-        is_whole = head.tell() <= _SAMPLE_CHARACTERS
-        return Sample(entry, text, is_whole, decoder.encoding, packing, spark_can_read)
+        is_whole = opening.tell() <= _SAMPLE_CHARACTERS
+        return TextSample(entry, text, is_whole, decoder.encoding, packing, spark_can_read)
 
     def _rough_lines(self) -> int:
         sample = max(self.samples, key=lambda sample: len(sample.text))

@@ -14,7 +14,7 @@ from imax_spark.errors import InputError
 from imax_spark.read.formats.in_memory import text_table
 from imax_spark.read.formats.text.comments import SURE_COMMENT
 from imax_spark.read.formats.text.dialect import Dialect
-from imax_spark.read.formats.text.lines import Sample, TextFiles
+from imax_spark.read.formats.text.lines import TextFiles, TextSample
 from imax_spark.read.read_options import WHITESPACE
 from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.raw_table import Table
@@ -32,7 +32,7 @@ class Matrix:
     is_evident: bool  # it cannot be an edge list that happens to be square
 
 
-def is_matrix(sample: Sample, dialect: Dialect) -> bool:
+def is_matrix(sample: TextSample, dialect: Dialect) -> bool:
     """Tell a matrix, or a faulty one whose labels stand on both sides, from an edge list."""
     if matrix := find_matrix(sample.text, dialect, sample.is_whole):
         return matrix.is_evident

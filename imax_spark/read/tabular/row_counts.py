@@ -21,23 +21,23 @@ _FEW_GROUPS = {"spark.sql.shuffle.partitions": "1"}
 
 
 @dataclass(frozen=True)
-class Tally:
-    """Rows with the columns `status`, `example` (for faults) and the marks, and their counts."""
+class RowCounts:
+    """Rows with the columns `status`, `example` (for faults) and the traits, and their counts."""
 
     rows: DataFrame
     groups: Counter[tuple[Status, frozenset[str]]]
 
-    def count(self, *statuses: Status, mark: str | None = None) -> int:
-        """Count the rows that have one of `statuses`, if any are given, and `mark`."""
+    def count(self, *statuses: Status, trait: str | None = None) -> int:
+        """Count the rows that have one of `statuses`, if any are given, and `trait`."""
         return sum(
             count
-            for (status, marks), count in self.groups.items()
-            if (not statuses or status in statuses) and (mark is None or mark in marks)
+            for (status, traits), count in self.groups.items()
+            if (not statuses or status in statuses) and (trait is None or trait in traits)
         )
 
-    def without(self, mark: str) -> Tally:
-        kept = {group: count for group, count in self.groups.items() if mark not in group[1]}
-        return Tally(self.rows.where(~F.col(mark).eqNullSafe(True)), Counter(kept))
+    def without(self, trait: str) -> RowCounts:
+        kept = {group: count for group, count in self.groups.items() if trait not in group[1]}
+        return RowCounts(self.rows.where(~F.col(trait).eqNullSafe(True)), Counter(kept))
 
     def faults(self) -> dict[Status, int]:
         """Return the number of rows for each fault that any has."""
@@ -50,8 +50,8 @@ class Tally:
         return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def tally_rows(staging: Staging, table: Table, rows: DataFrame, marks: Sequence[str]) -> Tally:
-    """Fix `rows`, which come from `table`, and count them by `status` and boolean `marks`."""
+def count_rows(staging: Staging, table: Table, rows: DataFrame, traits: Sequence[str]) -> RowCounts:
+    """Fix `rows`, which come from `table`, and count them by `status` and boolean `traits`."""
     if not table.is_stable:
         # The user's own query keeps the user's settings.
         adaptive = "spark.sql.adaptive.enabled"
@@ -59,24 +59,26 @@ def tally_rows(staging: Staging, table: Table, rows: DataFrame, marks: Sequence[
         with session_settings(staging.spark, settings):
             rows = staging.snapshot(rows)
     with session_settings(staging.spark, _FEW_GROUPS):
-        counted = rows.groupBy("status", *marks).agg(F.count(F.lit(1)).alias("rows")).collect()
+        counted = rows.groupBy("status", *traits).agg(F.count(F.lit(1)).alias("rows")).collect()
     groups: Counter[tuple[Status, frozenset[str]]] = Counter()
     for row in counted:
-        groups[Status(row["status"]), frozenset(mark for mark in marks if row[mark])] += row["rows"]
-    tally = Tally(rows, groups)
-    if table.reopen and tally.count(*table.mendable):
+        groups[Status(row["status"]), frozenset(trait for trait in traits if row[trait])] += row[
+            "rows"
+        ]
+    row_counts = RowCounts(rows, groups)
+    if table.reopen and row_counts.count(*table.needs_driver):
         raise NeedsReopening(table.reopen)
-    return tally
+    return row_counts
 
 
 def dropped_rows(
-    name: str, tally: Tally, rows_read: int, options: ReadOptions, other_layout: str = ""
+    name: str, row_counts: RowCounts, rows_read: int, options: ReadOptions, other_layout: str = ""
 ) -> dict[str, int]:
     """Return the bad rows to skip by reason, or raise if they may not be skipped.
 
     `other_layout` is the advice to give if the rows may be sound, and their layout misjudged.
     """
-    faults = tally.faults()
+    faults = row_counts.faults()
     bad, limit = sum(faults.values()), options.most_bad_share
     fatal = [status for status in faults if status in NEVER_SKIPPED]
     are_few = bad / max(1, rows_read) <= limit
@@ -93,7 +95,7 @@ def dropped_rows(
         advice += f". They are {bad / rows_read:.3g} of all, and --max-bad-share is {limit:g}"
     raise InputError(
         f"{name} has {bad:,} bad row{'s' * (bad > 1)} of {rows_read:,} ({reasons}), such as "
-        f"{tally.example(worst)}. {FAULTS[worst][1]}{advice}."
+        f"{row_counts.example(worst)}. {FAULTS[worst][1]}{advice}."
     )
 
 
