@@ -1,4 +1,4 @@
-"""The Spark session of a job: lent by the caller, or started and stopped here."""
+"""The Spark session of a job or a Python function: the caller's, or one that is started here."""
 
 from __future__ import annotations
 
@@ -34,9 +34,10 @@ def job_session(name: str) -> Iterator[SparkSession]:
     Raises SetupError if a JVM must be started and Java or the jars are not to be had.
     """
     lent = _running_session()
-    spark = lent or _start(name)
+    spark = lent or _start(name, with_jars=True)
     try:
         check_session(spark)
+        _require_jars(spark)
         if not lent and not is_connect(spark):
             _ship_jars(spark)
         yield spark
@@ -46,11 +47,27 @@ def job_session(name: str) -> Iterator[SparkSession]:
                 spark.stop()
 
 
+def active_or_new_session() -> SparkSession:
+    """Return the running session, or start a quiet one that fetches nothing and stays running.
+
+    Raises SetupError if a JVM must be started and Java is not to be had.
+    """
+    return _running_session() or _start("imax-spark", with_jars=False)
+
+
 def check_session(spark: SparkSession) -> None:
-    """Raise InputError if `spark` lacks the GraphFrames jars, or is too old a Connect client."""
+    """Raise InputError if `spark` is too old a Connect client."""
     if is_connect(spark):
         check_client()
-    elif _find_class(spark, _JAR_CLASSES[0]) is None:
+
+
+def has_graphframes(spark: SparkSession) -> bool:
+    """Tell whether a GraphFrame can be made. On Spark Connect all that we call needs no jar."""
+    return is_connect(spark) or _find_class(spark, _JAR_CLASSES[0]) is not None
+
+
+def _require_jars(spark: SparkSession) -> None:
+    if not has_graphframes(spark):
         jvm: Any = spark._jvm
         scala = jvm.scala.util.Properties.versionNumberString()
         build = SparkBuild(spark.version, ".".join(scala.split(".")[:2]))
@@ -75,13 +92,13 @@ def _running_session() -> SparkSession | None:
     return SparkSession.builder.getOrCreate() if SparkContext._active_spark_context else None
 
 
-def _start(name: str) -> SparkSession:
+def _start(name: str, with_jars: bool) -> SparkSession:
     _quieten_python_logs()
     if "SPARK_REMOTE" in os.environ or os.environ.get("SPARK_API_MODE", "").lower() == "connect":
         return connect_to_server()
     is_submitted = "PYSPARK_GATEWAY_PORT" in os.environ  # spark-submit has started and named a JVM
     if not is_submitted and SparkContext._gateway is None:
-        _prepare_jvm()
+        _prepare_jvm(with_jars)
     try:
         SparkContext._ensure_initialized()
         conf = SparkConf() if is_submitted else SparkConf().setAppName(name)
@@ -100,7 +117,7 @@ def _start(name: str) -> SparkSession:
     return spark
 
 
-def _prepare_jvm() -> None:
+def _prepare_jvm(with_jars: bool) -> None:
     """Set the environment from which PySpark starts a JVM, where the user has not."""
     spark_home = Path(_find_spark_home())
     if fault := java_fault(SparkBuild.installed_at(spark_home).version):
@@ -110,7 +127,7 @@ def _prepare_jvm() -> None:
         os.environ.setdefault("SPARK_CONF_DIR", str(conf_folder()))
     if " " in os.environ.get("SPARK_CONF_DIR", ""):  # Spark fails to source spark-env.sh from there
         os.environ.setdefault("SPARK_ENV_LOADED", "1")
-    if "graphframes" not in os.environ.get("PYSPARK_SUBMIT_ARGS", ""):
+    if with_jars and "graphframes" not in os.environ.get("PYSPARK_SUBMIT_ARGS", ""):
         # Unlike --jars, this leaves the user's own --jars alone.
         jars = [*map(str, ensure_jars(spark_home, cache_folder()))]
         if class_path := [*filter(None, [os.environ.get("SPARK_DIST_CLASSPATH"), *jars])]:

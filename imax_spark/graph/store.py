@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from graphframes import GraphFrame
 from pyspark.sql import DataFrame
@@ -23,6 +23,7 @@ from imax_spark import __version__
 from imax_spark.cluster.files import Files, escape_glob
 from imax_spark.cluster.files.inventory import Inventory, end_checksums, find_damage, take_inventory
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.cluster.session import has_graphframes
 from imax_spark.cluster.shortage import describe_shortage
 from imax_spark.cluster.tasks.parcels import CELLS
 from imax_spark.errors import InputError
@@ -52,6 +53,13 @@ class Manifest:
     shards: dict[str, Any]
 
 
+class PlainGraphFrame(NamedTuple):
+    """Holds the graph in a session that lacks the GraphFrames jars."""
+
+    vertices: DataFrame
+    edges: DataFrame
+
+
 def open_tables(scratch: Scratch, home: Scratch, facts: dict[str, Any]) -> Graph:
     """Return the graph whose tables lie in `home`. No row is read."""
     for space in (scratch, home):
@@ -68,7 +76,8 @@ def assemble(
 ) -> Graph:
     report = _from_json(LoadReport, facts["report"])
     edges = pairs.combine_directions(tables["pairs"], report.mirrored, facts["merge"])
-    frame = GraphFrame(tables["vertices"], edges)
+    kind = GraphFrame if has_graphframes(scratch.spark) else PlainGraphFrame
+    frame: Any = kind(tables["vertices"], edges)
     return Graph(scratch, home, tables, facts, frame, _from_json(Shape, facts["shape"]), report)
 
 

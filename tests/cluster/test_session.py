@@ -22,11 +22,12 @@ def test_a_running_session_is_lent_and_left_running_on_any_thread(spark):
     assert not spark.sparkContext._jsc.sc().isStopped()
 
 
-def test_a_session_without_the_jars_gets_its_packages_line(spark, monkeypatch):
+def test_a_job_in_a_session_without_the_jars_gets_its_packages_line(spark, monkeypatch):
     monkeypatch.setattr(session, "_JAR_CLASSES", ["org/graphframes/Absent"])
     suffix = "spark3_2.12" if spark.version.startswith("3.") else "spark4_2.13"
-    with pytest.raises(InputError) as caught:
-        check_session(spark)
+    check_session(spark)
+    with pytest.raises(InputError) as caught, job_session("test"):
+        pass
     line = f"--packages io.graphframes:graphframes-{suffix}:{wrapper_version()} "
     assert line in str(caught.value)
     assert "\n" not in str(caught.value)
