@@ -1,18 +1,17 @@
 import base64
 import hashlib
 import os
+import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import pytest
 from pyspark.find_spark_home import _find_spark_home
 
 from imax_spark.errors import SetupError
 from imax_spark.setup.jars import SparkBuild, ensure_jars, install_jars, wrapper_version
-from imax_spark.setup.maven import Artifact, fetch
-from imax_spark.setup.maven_settings import MavenSettings, Repository
+from imax_spark.setup.maven import Artifact, fetch, mirror_of_central
 
 ARTIFACT = Artifact("org.example", "thing", "1.0")
 SPARK_HOME = Path(_find_spark_home())
@@ -29,28 +28,24 @@ def settings(tmp_path, monkeypatch):
     def write(body):
         text = f'<settings xmlns="http://maven.apache.org/SETTINGS/1.2.0">{body}</settings>'
         (tmp_path / ".m2" / "settings.xml").write_text(text)
-        return MavenSettings()
+        return tmp_path / ".m2" / "settings.xml"
 
     return write
 
 
 @pytest.fixture
 def server():
-    """A repository, or a proxy for one, that wants a login and holds every jar."""
+    """A repository that wants a login and holds every jar."""
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            status, challenge, answer = (
-                (407, "Proxy-Authenticate", "Proxy-Authorization")
-                if urlsplit(self.path).scheme
-                else (401, "WWW-Authenticate", "Authorization")
-            )
-            if self.headers[answer] == "Basic " + base64.b64encode(b"ann:s3 & cret").decode():
+            status, expected = 401, "Basic " + base64.b64encode(b"ann:s3 & cret").decode()
+            if self.headers["Authorization"] == expected:
                 status = 200 if ".jar" in self.path else 404
             digest = hashlib.sha1(b"jar").hexdigest().encode()
             body = digest if self.path.endswith(".sha1") else httpd.jar
             self.send_response(status)
-            self.send_header(challenge, 'Basic realm="Some Repository Manager"')
+            self.send_header("WWW-Authenticate", 'Basic realm="Some Repository Manager"')
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
             if self.command == "GET":
@@ -88,14 +83,6 @@ def test_ivy_fetches_through_a_mirror_that_wants_a_login(settings, server, tmp_p
 
 
 @pytest.mark.slow
-def test_ivy_fetches_through_a_proxy_that_wants_a_login(settings, server, tmp_path):
-    address = f"<host>127.0.0.1</host><port>{server.server_port}</port>"
-    settings(mirror(server.url) + f"<proxies><proxy>{address}{LOGIN}</proxy></proxies>")
-    fetch(ARTIFACT, tmp_path, SPARK_HOME)
-    assert (tmp_path / ARTIFACT.file_name).read_bytes() == b"jar"
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize(("extra", "cause"), [(login(), "sha1"), ("", "refused")])
 def test_a_damaged_or_refused_download_leaves_nothing(settings, server, tmp_path, extra, cause):
     server.jar = b"damaged"
@@ -106,43 +93,38 @@ def test_a_damaged_or_refused_download_leaves_nothing(settings, server, tmp_path
 
 
 @pytest.mark.parametrize(
-    ("of", "urls"),
+    ("of", "stands_in"),
     [
-        ("*", ["https://m.test"]),
-        ("external:*", ["https://m.test"]),
-        ("central", ["https://own.test", "https://m.test"]),
-        ("*, !own", ["https://own.test", "https://m.test"]),
-        ("own", ["https://m.test", None]),
-        ("external:http:*", ["https://own.test", None]),
+        *((of, True) for of in ("*", "external:*", "central", "own, central", "*,!own")),
+        *((of, False) for of in ("own", "*, !central", "external:http:*")),
     ],
 )
-def test_mirrors_stand_in_as_in_maven(settings, monkeypatch, of, urls):
+def test_a_mirror_stands_in_for_central_as_in_maven(settings, monkeypatch, of, stands_in):
     monkeypatch.setenv("MIRROR", "m.test")
-    own = "<repositories><repository><id>own</id><url>https://own.test</url></repository></repositories>"
-    profiles = f"<profiles><profile><id>p</id>{own}</profile></profiles>"
-    active = "<activeProfiles><activeProfile>p</activeProfile></activeProfiles>"
-    found = settings(mirror("https://${env.MIRROR}", of) + profiles + active).repositories()
-    assert found == [Repository(url) for url in urls]
+    found = mirror_of_central(settings(mirror("https://${env.MIRROR}", of) + login()))
+    central = "https://repo.maven.apache.org/maven2", "", ""
+    assert found == (("https://m.test", "ann", "s3 & cret") if stands_in else central)
 
 
 def test_broken_settings_are_named(settings):
     with pytest.raises(SetupError, match=r"settings\.xml is not valid XML"):
-        settings("<mirrors>")
+        mirror_of_central(settings("<mirrors>"))
 
 
-def test_jars_come_once_from_the_local_repository_and_replace_older_ones(settings, tmp_path):
-    settings("<offline>true</offline><localRepository>${user.home}/store</localRepository>")
+def test_jars_come_once_from_the_local_repository_and_replace_older_ones(
+    settings, server, tmp_path
+):
+    settings(mirror(server.url))  # which refuses everything, for want of the login
     jars = tmp_path / "spark" / "jars"
     jars.mkdir(parents=True)
     (jars / "spark-core_2.13-4.0.1.jar").touch()
     (jars / "graphframes-spark4_2.13-0.9.0.jar").touch()
-    with pytest.raises(SetupError, match="offline"):
-        install_jars(jars.parent)
-
+    shutil.copy(next(SPARK_HOME.glob("jars/ivy-*.jar")), jars)
     artifacts = SparkBuild("4.0.1", "2.13").artifacts(wrapper_version())
     for artifact in artifacts:
-        (tmp_path / "store" / artifact.repository_path).parent.mkdir(parents=True)
-        (tmp_path / "store" / artifact.repository_path).touch()
+        stored = tmp_path / ".m2/repository/io/graphframes" / artifact.name / artifact.version
+        stored.mkdir(parents=True)
+        (stored / artifact.file_name).write_bytes(b"jar")
     install_jars(jars.parent)
     assert {jar.name for jar in jars.glob("graphframes*")} == {one.file_name for one in artifacts}
     assert ensure_jars(jars.parent, tmp_path / "cache") == []
