@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from pyspark.sql import DataFrame, SparkSession
 
 from imax_spark.cluster.files import Files
-from imax_spark.cluster.sessions.classic import ClassicCluster
+from imax_spark.cluster.sessions.classic import ClassicCluster, RowsInMemory
 from imax_spark.cluster.sessions.connect import connect_cluster
 
 
@@ -35,20 +35,8 @@ class Cluster(Protocol):
         """A folder that the session's owner has set aside, and that all executors reach."""
 
     @property
-    def result_limit(self) -> int:
-        """The most bytes that one job may return to the driver; 0 for any number."""
-
-    @property
     def unclaimed_heap(self) -> int:
         """The bytes of this machine's memory that the JVM may yet take."""
-
-    @property
-    def executor_overhead(self) -> float:
-        """The bytes that an executor's Python workers may use beside its heap."""
-
-    @property
-    def worker_memory_cap(self) -> float:
-        """The bytes of address space to which a Python worker is held; infinite if not known."""
 
     @property
     def has_arrow(self) -> bool:
@@ -82,16 +70,8 @@ class Cluster(Protocol):
     def map(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
         """Run each job as one task, and return the results in order."""
 
-    def pin(self, frame: DataFrame) -> Any:
-        """Keep the rows of `frame` in memory and return a handle, or None where that is unsafe."""
-
-    def fill_pinned(self, handle: Any) -> None:
-        """Compute the rows now, rather than when they are first read."""
-
-    def scan_pinned(self, handles: list[Any], like: DataFrame) -> DataFrame:
-        """Return the rows of all `handles` as one scan, with no plan behind it."""
-
-    def unpin(self, handle: Any) -> None: ...
+    def keep_in_memory(self, frame: DataFrame) -> RowsInMemory | None:
+        """Keep the rows of `frame` once they are computed, or return None where that is unsafe."""
 
     def with_buckets(self, scan: DataFrame, key: str, buckets: int) -> DataFrame:
         """Declare that files named as buckets came from `repartition(buckets, key)`."""

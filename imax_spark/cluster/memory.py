@@ -10,7 +10,9 @@ from pyspark.sql import SparkSession
 
 from imax_spark.cluster.cluster import cluster_of
 
+_UNITS = "bkmgtp"
 _USABLE_SHARE = 0.8
+_LEAST_OVERHEAD = 384 << 20  # as in Spark
 _WORKER_ITSELF = 1 << 30  # the address space of Python and its libraries
 _CGROUP_FILES = (  # limit, statistics, and the statistic for memory that cannot be reclaimed
     ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
@@ -29,10 +31,24 @@ def driver_room(spark: SparkSession, limit: int | None) -> int:
 def executor_room(spark: SparkSession) -> float:
     """Return the bytes that an executor may map beside its heap."""
     cluster = cluster_of(spark)
-    # On one machine the executors map the driver's own copy.
-    shared = math.inf if cluster.on_one_machine else _USABLE_SHARE * cluster.executor_overhead
-    # The cap is on each worker's address space, of which a mapped file takes its whole size.
-    return min(shared, max(cluster.worker_memory_cap - _WORKER_ITSELF, 0))
+    setting, room = cluster.setting, math.inf  # on one machine they map the driver's own copy
+    for_python = as_bytes(setting("spark.executor.pyspark.memory") or "0", "m")
+    if not cluster.on_one_machine:
+        heap = as_bytes(setting("spark.executor.memory") or "1g", "m")
+        share = float(setting("spark.executor.memoryOverheadFactor") or 0.1)
+        overhead = as_bytes(setting("spark.executor.memoryOverhead") or "0", "m")
+        room = _USABLE_SHARE * ((overhead or max(_LEAST_OVERHEAD, share * heap)) + for_python)
+    if for_python:  # it caps each worker's address space, where a mapped file takes its whole size
+        cap = for_python / int(setting("spark.executor.cores") or 1)
+        room = min(room, max(cap - _WORKER_ITSELF, 0))
+    return room
+
+
+def as_bytes(size: str, plain_unit: str = "b") -> int:
+    """Read a size as Spark writes it, such as 512m or 2GB. A plain number is in `plain_unit`."""
+    number = size.strip().lower().rstrip(_UNITS)
+    unit = size.strip().lower().removeprefix(number)[:1] or plain_unit
+    return int(number) << 10 * _UNITS.index(unit)
 
 
 def format_bytes(size: float) -> str:

@@ -27,8 +27,9 @@ class Scratch(Partitioning):
         self.files = files
         self.folder = folder
         self.shelf = shelf_at(spark, files, folder)
-        self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # each with its path, or its handle
+        self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # each with its path, or RowsInMemory
         self._used = False
+        self._outer: Scratch | None = None
 
     @contextmanager
     def scope(self) -> Iterator[Scratch]:
@@ -45,8 +46,8 @@ class Scratch(Partitioning):
         Use it for what outlives a block: the garbage collector would close an open `scope`, even
         while Python exits and Spark is gone.
         """
-        inner = Scratch(self.spark, self.files, self.temporary_path())
-        inner.rows, inner.partitions = self.rows, self.partitions
+        inner = Scratch(self.spark, self.files, f"{self.folder}/tmp/{uuid.uuid4().hex}")
+        inner.rows, inner.partitions, inner._outer = self.rows, self.partitions, self
         return inner
 
     def clear(self) -> None:
@@ -56,7 +57,9 @@ class Scratch(Partitioning):
             self._used = False
 
     def path(self, name: str) -> str:
-        self._used = True
+        space: Scratch | None = self
+        while space is not None:  # a space that was never used is cleared with no call to storage
+            space._used, space = True, space._outer
         return f"{self.folder}/{name}"
 
     def temporary_path(self) -> str:
@@ -85,7 +88,7 @@ class Scratch(Partitioning):
 
         It may be computed as late as its first action: keep its inputs until then.
         """
-        place = None if self.is_large else self.cluster.pin(frame)
+        place: Any = None if self.is_large else self.cluster.keep_in_memory(frame)
         if place is None:  # on disk it survives the loss of an executor, and is far smaller
             place = self.temporary_path()
             self.shelf.write(frame, place)
@@ -101,7 +104,7 @@ class Scratch(Partitioning):
         """Cut `new` at once, and free `old`, from which it was made."""
         kept = self.cut(new)
         if not isinstance(place := self._cuts[id(kept)][1], str):
-            self.cluster.fill_pinned(place)
+            place.compute()
         self.drop(old)
         return kept
 
@@ -110,9 +113,9 @@ class Scratch(Partitioning):
         for frame in frames:
             if id(frame) in self._cuts:
                 place = self._cuts.pop(id(frame))[1]
-                self.shelf.delete(place) if isinstance(place, str) else self.cluster.unpin(place)
+                self.shelf.delete(place) if isinstance(place, str) else place.free()
 
     def _scan(self, places: list[Any], like: DataFrame) -> DataFrame:
         if isinstance(places[0], str):
             return self.gather(self.shelf.read(places, like.schema))
-        return self.gather(self.cluster.scan_pinned(places, like))
+        return self.gather(places[0].scan(*places[1:]))

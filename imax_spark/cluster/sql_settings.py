@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from pyspark.sql import SparkSession
 
 from imax_spark.cluster.cluster import cluster_of
-from imax_spark.cluster.sessions.sizes import as_bytes
+from imax_spark.cluster.memory import as_bytes
 from imax_spark.errors import InputError
 
 # Adaptive execution makes each stage a job, and may drop a known partitioning.

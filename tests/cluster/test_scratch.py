@@ -4,8 +4,8 @@ import pandas as pd
 import pytest
 
 from imax_spark.cluster.cluster import cluster_of
+from imax_spark.cluster.memory import as_bytes
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.sessions.sizes import as_bytes
 from imax_spark.cluster.tables.parquet import release_parts
 from imax_spark.cluster.transfer import download
 from imax_spark.errors import StorageFault

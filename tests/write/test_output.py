@@ -32,20 +32,7 @@ class Killed(BaseException):
     pass
 
 
-class QuickFiles(HadoopFiles):
-    """Remembers what each path resolves to, which saves most trips to the JVM."""
-
-    def __init__(self, spark):
-        super().__init__(spark)
-        self.places = {}
-
-    def _locate(self, path):
-        if path not in self.places:
-            self.places[path] = super()._locate(path)
-        return self.places[path]
-
-
-class DyingFiles(QuickFiles):
+class DyingFiles(HadoopFiles):
     """Stops for good at a given change, and leaves a file that it was writing cut short."""
 
     steps_left = 0
@@ -73,7 +60,7 @@ class DyingFiles(QuickFiles):
 
 @pytest.fixture
 def files(spark):
-    return QuickFiles(spark)
+    return HadoopFiles(spark)
 
 
 def visible(folder):
@@ -187,7 +174,7 @@ def test_a_result_and_its_reach_table_can_be_retried_after_any_failure(spark, fi
 
 
 def test_a_part_of_a_result_is_known_to_be_half_written(spark, files, tmp_path):
-    class Dying(QuickFiles):
+    class Dying(HadoopFiles):
         def move(self, source, destination):
             super().move(source, destination)
             raise Killed
@@ -230,7 +217,7 @@ def test_a_place_that_cannot_be_written_is_refused_in_a_line(files, tmp_path, pa
     ],
 )
 def test_only_a_fault_that_will_recur_is_the_users(spark, tmp_path, number, raised):
-    class Failing(QuickFiles):
+    class Failing(HadoopFiles):
         def write_bytes(self, path, content):
             raise OSError(number, os.strerror(number))
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import os
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property, lru_cache
 from typing import IO, Any
 
 from py4j.protocol import Py4JJavaError
@@ -15,6 +17,7 @@ from imax_spark.cluster.files.base import Entry, Files
 from imax_spark.errors import InputError
 from imax_spark.setup.connectors import connector_advice
 
+_PATHS_REMEMBERED = 256
 _NO_CONNECTOR = {"ClassNotFoundException", "UnsupportedFileSystemException"}
 
 
@@ -22,12 +25,20 @@ class HadoopFiles(Files):
     """Hadoop's file system API, in the JVM of a classic session."""
 
     def __init__(self, spark: SparkSession) -> None:
-        context: Any = spark.sparkContext
-        self._jvm = context._jvm
-        self._path_class = self._jvm.org.apache.hadoop.fs.Path
-        self._conf = spark._jsparkSession.sessionState().newHadoopConf()
+        self._spark: Any = spark
+        self._jvm: Any = spark._jvm
+        # Resolving a path takes six calls to the JVM.
+        self._locate: Callable[[Any], Any] = lru_cache(_PATHS_REMEMBERED)(self._resolve)
 
-    def _locate(self, path: str | os.PathLike[str]) -> tuple[Any, Any]:
+    @cached_property
+    def _conf(self) -> Any:
+        return self._spark._jsparkSession.sessionState().newHadoopConf()
+
+    @cached_property
+    def _path_class(self) -> Any:
+        return self._jvm.org.apache.hadoop.fs.Path
+
+    def _resolve(self, path: str | os.PathLike[str]) -> tuple[Any, Any]:
         """Return Hadoop's file system and qualified path objects."""
         hadoop_path = self._path_class(os.fspath(path))
         try:

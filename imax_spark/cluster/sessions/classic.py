@@ -1,6 +1,6 @@
 """`cluster.Cluster` for a classic session, whose JVM the driver can call.
 
-`pin`, `with_buckets` and `plain_scan` use Spark's internals: check them first on a new version.
+`RowsInMemory`, `with_buckets` and `plain_scan` use Spark's internals: check them on a new version.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from functools import reduce
+from functools import cached_property, reduce
 from typing import Any
 
 from py4j.protocol import Py4JError
@@ -19,12 +19,32 @@ from pyspark.sql import DataFrame, SparkSession
 
 from imax_spark.cluster.files import Files
 from imax_spark.cluster.files.hadoop import HadoopFiles
-from imax_spark.cluster.sessions.sizes import executor_overhead, result_limit, worker_memory_cap
 from imax_spark.log import log
 
 _DESCRIPTION = "spark.job.description"
 _BUCKET = re.compile(r"_\d+\.parquet$")
 _CHANGING_OR_SLOW = re.compile(r"current_\w+\(|now\(|localtimestamp\(|unix_timestamp\(|UDF")
+
+
+class RowsInMemory:
+    """A local checkpoint, which unlike Spark's own can be freed."""
+
+    def __init__(self, frame: DataFrame) -> None:
+        self._frame: Any = frame.localCheckpoint(eager=False)
+        self._rows = self._frame._jdf.queryExecution().analyzed().rdd()
+
+    def compute(self) -> None:
+        self._rows.count()
+
+    def scan(self, *others: RowsInMemory) -> DataFrame:
+        """Return these rows and the others' as one scan, with no plan behind it."""
+        rows = reduce(lambda union, other: union.union(other._rows), others, self._rows)
+        spark, schema = self._frame.sparkSession, self._frame._jdf.schema()
+        # A checkpoint inherits a size estimate whose digits double with each self-join.
+        return DataFrame(spark._jsparkSession.internalCreateDataFrame(rows, schema, False), spark)
+
+    def free(self) -> None:
+        self._rows.unpersist(False)
 
 
 class ClassicCluster:
@@ -55,21 +75,9 @@ class ClassicCluster:
         return self._context.getCheckpointDir()
 
     @property
-    def result_limit(self) -> int:
-        return result_limit(self._context.getConf().get)
-
-    @property
     def unclaimed_heap(self) -> int:
         heap = self._spark._jvm.java.lang.Runtime.getRuntime()
         return heap.maxMemory() - heap.totalMemory()
-
-    @property
-    def executor_overhead(self) -> float:
-        return executor_overhead(self._context.getConf().get)
-
-    @property
-    def worker_memory_cap(self) -> float:
-        return worker_memory_cap(self._context.getConf().get)
 
     @property
     def has_arrow(self) -> bool:
@@ -83,7 +91,11 @@ class ClassicCluster:
         return True  # both go through the same Hadoop
 
     def jobs_started(self) -> int:
-        return self._context._jsc.sc().dagScheduler().numTotalJobs()
+        return self._scheduler.numTotalJobs()
+
+    @cached_property
+    def _scheduler(self) -> Any:
+        return self._context._jsc.sc().dagScheduler()
 
     def active_stages(self) -> dict[int, tuple[int, int]]:
         tracker = self._context.statusTracker()
@@ -123,22 +135,9 @@ class ClassicCluster:
         with self.python_workers():
             return self._context.parallelize(jobs, len(jobs)).map(function).collect()
 
-    def pin(self, frame: DataFrame) -> Any:
-        if not self._context._jsc.isLocal():  # the rows would be lost with their executor
-            return None
-        return frame.localCheckpoint(eager=False)._jdf.queryExecution().analyzed().rdd()
-
-    def fill_pinned(self, handle: Any) -> None:
-        handle.count()
-
-    def scan_pinned(self, handles: list[Any], like: DataFrame) -> DataFrame:
-        rows = reduce(lambda left, right: left.union(right), handles)
-        # A checkpoint inherits a size estimate whose digits double with each self-join.
-        bare = self._spark._jsparkSession.internalCreateDataFrame(rows, like._jdf.schema(), False)
-        return DataFrame(bare, self._spark)
-
-    def unpin(self, handle: Any) -> None:
-        handle.unpersist(False)
+    def keep_in_memory(self, frame: DataFrame) -> RowsInMemory | None:
+        # Off local mode, the rows would be lost with their executor.
+        return RowsInMemory(frame) if self._context._jsc.isLocal() else None
 
     def with_buckets(self, scan: DataFrame, key: str, buckets: int) -> DataFrame:
         if not all(map(_BUCKET.search, scan.inputFiles())):  # as when Spark Connect wrote them

@@ -7,7 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cached_property, lru_cache
-from typing import Any, NoReturn
+from typing import Any
 
 from pyspark.errors import AnalysisException, PySparkException
 from pyspark.sql import DataFrame, SparkSession
@@ -16,8 +16,7 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.faults import is_lasting, java_classes
 from imax_spark.cluster.files import Files, escape_glob
 from imax_spark.cluster.files.arrow import ArrowFiles
-from imax_spark.cluster.sessions.sizes import executor_overhead, result_limit, worker_memory_cap
-from imax_spark.cluster.sessions.tasks import provide_package, run_tasks
+from imax_spark.cluster.sessions.tasks import map_in_arrow, provide_package
 
 
 @lru_cache(maxsize=8)
@@ -50,18 +49,6 @@ class ConnectCluster:
             return False
         with tempfile.TemporaryDirectory(dir=self.spill_folder) as folder:
             return self.shares(folder)
-
-    @cached_property
-    def result_limit(self) -> int:
-        return result_limit(self.setting)
-
-    @cached_property
-    def executor_overhead(self) -> float:
-        return executor_overhead(self.setting)
-
-    @cached_property
-    def worker_memory_cap(self) -> float:
-        return worker_memory_cap(self.setting)
 
     def setting(self, key: str) -> str | None:
         try:
@@ -110,26 +97,13 @@ class ConnectCluster:
 
     def map(self, function: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
         with self.python_workers():
-            return run_tasks(self._spark, function, jobs)
+            return map_in_arrow(self._spark, function, jobs)
 
-    def pin(self, frame: DataFrame) -> None:
+    def keep_in_memory(self, frame: DataFrame) -> None:
         return None
-
-    def fill_pinned(self, handle: Any) -> NoReturn:
-        raise _never_pinned()
-
-    def scan_pinned(self, handles: list[Any], like: DataFrame) -> NoReturn:
-        raise _never_pinned()
-
-    def unpin(self, handle: Any) -> NoReturn:
-        raise _never_pinned()
 
     def with_buckets(self, scan: DataFrame, key: str, buckets: int) -> DataFrame:
         return scan
 
     def plain_scan(self, frame: DataFrame, listed_once: bool = True) -> None:
         return None
-
-
-def _never_pinned() -> Exception:
-    return ValueError("`pin` gives no handles on Spark Connect")

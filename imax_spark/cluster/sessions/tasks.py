@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import pickle
 import sys
 import tempfile
@@ -14,9 +13,11 @@ from typing import Any
 
 import pyarrow as pa
 from pyspark import cloudpickle
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrame, SparkSession
 
 from imax_spark.errors import InputError
+
+RESULTS = "place long, start long, piece binary"
 
 _PACKAGE = "imax_spark"
 _NEEDED_BY_WORKERS = ("numpy", "numba", "psutil", "graphframes")
@@ -25,22 +26,31 @@ _JOB_BYTES_AT_ONCE = 32 << 20
 _PIECE_BYTES = 4 << 20
 
 
-def run_tasks(
+def map_in_arrow(
     spark: SparkSession, function: Callable[[Any], Any], jobs: Sequence[Any]
 ) -> list[Any]:
     """Run each job as one task, and return the results in order."""
     results = []
-    for wave in _waves(map(cloudpickle.dumps, jobs)):
-        tasks = spark.range(len(wave), numPartitions=len(wave))
-        pieces = tasks.mapInArrow(
-            partial(_run, function, wave), "job long, start long, piece binary"
-        )
-        whole = [io.BytesIO() for _ in wave]
-        for job, start, piece in pieces.collect():
-            whole[job].seek(start)
-            whole[job].write(piece)
-        results += [pickle.loads(result.getbuffer()) for result in whole]
+    for group in _in_messages(map(cloudpickle.dumps, jobs)):
+        tasks = spark.range(len(group), numPartitions=len(group))
+        found = collect_results(tasks.mapInArrow(partial(_run, function, group), RESULTS))
+        results += [found[place] for place in range(len(group))]
     return results
+
+
+def result_rows(place: int, result: Any) -> Iterator[pa.RecordBatch]:
+    """Yield a task's result as rows of RESULTS, each small enough for a message."""
+    payload = cloudpickle.dumps(result)
+    for start in range(0, len(payload), _PIECE_BYTES):
+        piece = payload[start : start + _PIECE_BYTES]
+        yield pa.RecordBatch.from_pydict({"place": [place], "start": [start], "piece": [piece]})
+
+
+def collect_results(rows: DataFrame) -> dict[int, Any]:
+    pieces: dict[int, list[bytes]] = {}
+    for place, _, piece in sorted(rows.collect(), key=lambda row: row[:2]):
+        pieces.setdefault(place, []).append(piece)
+    return {place: pickle.loads(b"".join(parts)) for place, parts in pieces.items()}
 
 
 def provide_package(spark: SparkSession) -> None:
@@ -66,18 +76,18 @@ def provide_package(spark: SparkSession) -> None:
                 sys.path.remove(path)
 
 
-def _waves(jobs: Iterator[bytes]) -> Iterator[list[bytes]]:
+def _in_messages(jobs: Iterator[bytes]) -> Iterator[list[bytes]]:
     """Group jobs into as many as one query may carry."""
-    wave: list[bytes] = []
+    group: list[bytes] = []
     size = 0
     for job in jobs:
-        if wave and size + len(job) > _JOB_BYTES_AT_ONCE:
-            yield wave
-            wave, size = [], 0
-        wave.append(job)
+        if group and size + len(job) > _JOB_BYTES_AT_ONCE:
+            yield group
+            group, size = [], 0
+        group.append(job)
         size += len(job)
-    if wave:
-        yield wave
+    if group:
+        yield group
 
 
 def _run(
@@ -85,10 +95,7 @@ def _run(
 ) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for job in batch["id"].to_pylist():
-            result = cloudpickle.dumps(function(pickle.loads(jobs[job])))
-            for start in range(0, len(result), _PIECE_BYTES):
-                piece = result[start : start + _PIECE_BYTES]
-                yield pa.RecordBatch.from_pydict({"job": [job], "start": [start], "piece": [piece]})
+            yield from result_rows(job, function(pickle.loads(jobs[job])))
 
 
 def _sources(folder: Any, prefix: str) -> Iterator[tuple[str, bytes]]:

@@ -33,8 +33,6 @@ def check_schema(spark: SparkSession, schema: str) -> None:
 class CatalogShelf:
     """See `shelf.Shelf`. Paths are only names here: the folder is on the client."""
 
-    holds_files = False
-
     def __init__(self, spark: SparkSession, files: Files, schema: str) -> None:
         self._spark = spark
         self._files = files

@@ -29,8 +29,6 @@ _TRANSACTION = "-tid-"
 class ParquetShelf:
     """See `shelf.Shelf`."""
 
-    holds_files = True
-
     def __init__(self, spark: SparkSession, files: Files) -> None:
         self._spark = spark
         self._files = files

@@ -20,8 +20,6 @@ _mounted: dict[str, Shelf] = {}
 class Shelf(Protocol):
     """Tables, each known by a path below a scratch folder."""
 
-    holds_files: bool  # whether the executors can also read plain files in that folder
-
     def write(self, frame: DataFrame, path: str, as_buckets: bool = False) -> None:
         """Create or replace a table. With `as_buckets`, each partition stays one if it can."""
 
@@ -38,7 +36,7 @@ class Shelf(Protocol):
         """Remove the table at `path`, and all tables and files below it."""
 
     def require_files(self, user: str) -> None:
-        """Raise an InputError that names `user`, unless `holds_files`."""
+        """Raise an InputError that names `user`, unless executors can read that folder."""
 
 
 def shelf_at(spark: SparkSession, files: Files, folder: str) -> Shelf:

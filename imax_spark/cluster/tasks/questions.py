@@ -8,24 +8,21 @@ import tempfile
 import zipimport
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark import cloudpickle
 from pyspark.sql import functions as F
 
+from imax_spark.cluster.cluster import Cluster
 from imax_spark.cluster.deadline import check_deadline
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.cluster.sessions.tasks import RESULTS, collect_results, result_rows
 from imax_spark.cluster.tasks.cache import Parcel, make_room
 from imax_spark.cluster.tasks.parcels import keep_cells, live_tables
-
-_ANSWERS = "question int, start long, cell binary"
-_ANSWER_BYTES = 4 << 20  # of one cell: a Spark Connect message is limited
-_SMALL_QUESTIONS = 1 << 19  # bytes that may travel with the function, and so to every task
 
 
 @dataclass(frozen=True)
@@ -61,17 +58,14 @@ def forget_zip_importers() -> None:
             del sys.path_importer_cache[path]
 
 
-def ask(scratch: Scratch, questions: Sequence[Question], as_plain_tasks: bool = False) -> list[Any]:
-    """Return the answers in order. Those whose machine lacks a parcel are asked again with it.
-
-    Plain tasks start sooner than a DataFrame job does on a classic session, and need no Arrow.
-    """
+def ask(scratch: Scratch, questions: Sequence[Question]) -> list[Any]:
+    """Return the answers in order. Those whose machine lacks a parcel are asked again with it."""
     cluster, answers = scratch.cluster, dict[int, Answer]()
     attempt = partial(answer_if_here, live=None if cluster.on_one_machine else set(live_tables()))
     while left := [place for place in range(len(questions)) if place not in answers]:
         check_deadline()
         asked = [questions[place] for place in left]
-        found = cluster.map(attempt, asked) if as_plain_tasks else _try(scratch, attempt, asked)
+        found = _try(cluster, attempt, asked)
         answers.update((place, one) for place, one in zip(left, found, strict=True) if one)
         # A parcel that all questions need is fetched once for each core, not for each question.
         fetches, missed = Counter[tuple[Parcel, ...]](), {}
@@ -84,47 +78,23 @@ def ask(scratch: Scratch, questions: Sequence[Question], as_plain_tasks: bool = 
     return [answers[place].value for place in range(len(questions))]
 
 
-def _try(scratch: Scratch, attempt: Callable[[Question], Any], asked: list[Question]) -> list[Any]:
-    spark, cluster = scratch.spark, scratch.cluster
-    # A task for each question is what makes dynamic allocation add executors.
-    tasks = min(len(asked), cluster.cores) if cluster.on_one_machine else len(asked)
-    mailbox = tempfile.TemporaryDirectory(dir=cluster.spill_folder)
-    with mailbox if cluster.on_one_machine else nullcontext() as folder, cluster.python_workers():
-        letters = [_seal(question, folder, f"question-{n}") for n, question in enumerate(asked)]
-        if sum(map(len, letters)) <= _SMALL_QUESTIONS:
-            rows, known = spark.range(len(asked), numPartitions=tasks), letters
-        else:
-            rows = spark.createDataFrame(list(enumerate(letters)), "id long, letter binary")
-            rows, known = rows.repartition(tasks), []
-        replies = _collect(rows.mapInArrow(partial(_reply, attempt, known, folder), _ANSWERS))
-        return [_unseal(replies.pop(place), folder) for place in range(len(asked))]
+def _try(cluster: Cluster, attempt: Callable[[Question], Any], asked: list[Question]) -> list[Any]:
+    if not cluster.on_one_machine:  # a Spark task for each makes dynamic allocation add executors
+        return cluster.map(attempt, asked)
+    # On one machine the payloads go through files, and so need not cross the JVM twice.
+    with tempfile.TemporaryDirectory(dir=cluster.spill_folder) as folder:
+        paths = [Path(folder, str(place)) for place in range(len(asked))]
+        for path, question in zip(paths, asked, strict=True):
+            path.write_bytes(cloudpickle.dumps(question))
+        cores = min(len(paths), cluster.cores)
+        cluster.map(partial(_try_from_files, attempt), [paths[n::cores] for n in range(cores)])
+        return [pickle.loads(path.with_suffix(".result").read_bytes()) for path in paths]
 
 
-def _reply(
-    attempt: Callable[[Question], Any],
-    letters: list[bytes],
-    folder: str | None,
-    batches: Iterator[pa.RecordBatch],
-) -> Iterator[pa.RecordBatch]:
-    for row in (row for batch in batches for row in batch.to_pylist()):
-        question = _unseal(letters[row["id"]] if letters else row["letter"], folder)
-        yield from _as_cells(row["id"], _seal(attempt(question), folder, f"answer-{row['id']}"))
-
-
-def _seal(content: Any, folder: str | None, name: str) -> bytes:
-    """On one machine, pass a file's name: the bytes then need not cross the JVM twice."""
-    if folder is None:
-        return pickle.dumps(content, pickle.HIGHEST_PROTOCOL)
-    with open(Path(folder, name), "wb") as file:
-        pickle.dump(content, file, pickle.HIGHEST_PROTOCOL)
-    return name.encode()
-
-
-def _unseal(letter: bytes, folder: str | None) -> Any:
-    if folder is None:
-        return pickle.loads(letter)
-    with open(Path(folder, letter.decode()), "rb") as file:
-        return pickle.load(file)
+def _try_from_files(attempt: Callable[[Question], Any], paths: list[Path]) -> None:
+    for path in paths:
+        with open(path.with_suffix(".result"), "wb") as file:
+            cloudpickle.dump(attempt(pickle.loads(path.read_bytes())), file)
 
 
 def _fetch_and_answer(scratch: Scratch, questions: dict[int, Question]) -> dict[int, Answer]:
@@ -139,11 +109,10 @@ def _fetch_and_answer(scratch: Scratch, questions: dict[int, Question]) -> dict[
                 rows = table.where(F.col("parcel") == parcel.number)
                 cells.append(rows.select(F.lit(need).alias("need"), "start", "cell"))
             in_one_task = reduce(lambda left, right: left.union(right), cells).coalesce(1)
-            tasks.append(in_one_task.mapInArrow(partial(_fetch, place, question), _ANSWERS))
+            tasks.append(in_one_task.mapInArrow(partial(_fetch, place, question), RESULTS))
         # Spark 4.1 runs a union as one task if all its parts have one partition.
         nothing = scratch.spark.range(1).where("id < 0").selectExpr("0", "id", "X''")
-        replies = _collect(reduce(lambda left, right: left.union(right), [*tasks, nothing]))
-    return {place: _unseal(replies[place], None) for place in questions}
+        return collect_results(reduce(lambda left, right: left.union(right), [*tasks, nothing]))
 
 
 def _fetch(
@@ -151,18 +120,4 @@ def _fetch(
 ) -> Iterator[pa.RecordBatch]:
     rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
     keep_cells(((question.needs[need], start, cell) for need, start, cell in rows), question.needs)
-    yield from _as_cells(place, _seal(Answer(question.call()), None, ""))
-
-
-def _as_cells(place: int, letter: bytes) -> Iterator[pa.RecordBatch]:
-    for start in range(0, len(letter), _ANSWER_BYTES):
-        cell = letter[start : start + _ANSWER_BYTES]
-        columns = [pa.array([place], pa.int32()), pa.array([start]), pa.array([cell])]
-        yield pa.RecordBatch.from_arrays(columns, ["question", "start", "cell"])
-
-
-def _collect(answers: DataFrame) -> dict[int, bytes]:
-    cells: dict[int, list[bytes]] = {}
-    for place, _, cell in sorted(answers.collect(), key=lambda row: row[:2]):
-        cells.setdefault(place, []).append(cell)
-    return {place: b"".join(parts) for place, parts in cells.items()}
+    yield from result_rows(place, Answer(question.call()))

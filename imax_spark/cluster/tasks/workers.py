@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from imax_spark.cluster.memory import as_bytes
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.cache import Parcel
 from imax_spark.cluster.tasks.packing import Arrays
@@ -80,7 +81,8 @@ class Workers:
     @property
     def result_room(self) -> int:
         """The bytes that one Spark job may safely return."""
-        return min(self._cluster.result_limit // 3 or _RESULT_ROOM, _RESULT_ROOM)
+        limit = as_bytes(self._cluster.setting("spark.driver.maxResultSize") or "1g")
+        return min(limit // 3 or _RESULT_ROOM, _RESULT_ROOM)
 
     def map(
         self, function: Callable[[Job], Result], jobs: Sequence[Job], *needed: Shared
@@ -88,7 +90,7 @@ class Workers:
         """Run each job as one task; `needed` lists the arrays that `function` refers to."""
         needs = tuple(shared.shipped(self._scratch) for shared in needed)
         questions = [Question(partial(function, job), needs) for job in jobs]
-        return ask(self._scratch, questions, as_plain_tasks=True)
+        return ask(self._scratch, questions)
 
 
 def split(items: Sliceable, parts: int) -> list[Sliceable]:
