@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from imax_spark.write.report.rendering import page_files
-from imax_spark.write.report.verdict import Verdict
+from imax_spark.write.report.verdict import ComparisonVerdict
 
 
 def comparison_page(record: dict[str, Any], results: pd.DataFrame) -> dict[str, bytes]:
@@ -13,7 +13,7 @@ def comparison_page(record: dict[str, Any], results: pd.DataFrame) -> dict[str, 
     from imax_spark.write.report.charts.canvas import to_png
     from imax_spark.write.report.charts.contenders import ComparisonCharts
 
-    verdict = Verdict(record, results)
+    verdict = ComparisonVerdict(record, results)
     drawing = ComparisonCharts(verdict)
     at_each_p = {
         "spread-k": drawing.spread_against_size,

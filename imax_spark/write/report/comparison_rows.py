@@ -12,7 +12,7 @@ SMALL_GAP = 0.01
 
 
 @dataclass(frozen=True)
-class Contender:
+class ComparedList:
     """An algorithm, or one of the user's own lists."""
 
     name: str
@@ -54,28 +54,28 @@ class Setting:
     """What was measured at one p, which is None under a model that has none."""
 
     p: float | None
-    curves: dict[Contender, pd.DataFrame]
-    failures: dict[Contender, pd.Series]
+    curves: dict[ComparedList, pd.DataFrame]
+    failures: dict[ComparedList, pd.Series]
 
     @property
     def title(self) -> str:
         return "" if self.p is None else f"p\u00a0=\u00a0{self.p:.12g}"
 
-    def standings(self) -> list[tuple[Contender, pd.Series]]:
+    def standings(self) -> list[tuple[ComparedList, pd.Series]]:
         """Each contender's last row, highest spread first."""
         finals = [(contender, curve.iloc[-1]) for contender, curve in self.curves.items()]
         return sorted(finals, key=lambda final: -final[1]["spread"])
 
-    def final(self, contender: Contender) -> pd.Series:
+    def final(self, contender: ComparedList) -> pd.Series:
         return self.curves[contender].iloc[-1]
 
-    def gap(self, contender: Contender) -> Gap:
+    def gap(self, contender: ComparedList) -> Gap:
         """Between whole lists."""
         final = self.final(contender)
         behind = final["behind_best"]
         return Gap(behind, final["behind_best_stderr"], final["spread"] + behind)
 
-    def gap_at_equal_size(self, contender: Contender) -> Gap:
+    def gap_at_equal_size(self, contender: ComparedList) -> Gap:
         """Against as many seeds of each other list, so that a short list is judged fairly."""
         size, final = len(self.curves[contender]), self.final(contender)
         if all(len(curve) <= size for curve in self.curves.values()):
@@ -86,7 +86,7 @@ class Setting:
         stderr = hypot(best["stderr"], final["stderr"])
         return Gap(best["spread"] - final["spread"], stderr, best["spread"])
 
-    def only_in(self, contender: Contender, other: Contender) -> list[str]:
+    def only_in(self, contender: ComparedList, other: ComparedList) -> list[str]:
         """The ids, in order of rank, that one list holds and the other does not."""
         theirs = set(self.curves[other]["id"])
         return [as_text(seed) for seed in self.curves[contender]["id"] if seed not in theirs]
@@ -97,7 +97,7 @@ def split_by_p(results: pd.DataFrame) -> list[Setting]:
     for p, rows in results.groupby("p", dropna=False):
         setting = Setting(None if pd.isna(p) else float(p), {}, {})
         for key, own in rows.groupby(["algorithm", rows["engine"] == "given"], sort=False):
-            contender = Contender(str(key[0]), bool(key[1]))
+            contender = ComparedList(str(key[0]), bool(key[1]))
             finished = own["status"] == "ok"
             if finished.all():
                 setting.curves[contender] = own.sort_values("k")

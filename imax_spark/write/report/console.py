@@ -11,7 +11,7 @@ import pandas as pd
 
 from imax_spark.diffusion.interval import Z95
 from imax_spark.write.report.plan import Plan
-from imax_spark.write.report.verdict import Verdict
+from imax_spark.write.report.verdict import ComparisonVerdict
 from imax_spark.write.report.wording import as_text, listed, money, percent, rounded, rounded_down
 
 _MOST_ROWS = 50
@@ -42,7 +42,7 @@ def seeds_summary(table: pd.DataFrame, record: dict[str, Any]) -> str:
 
 
 def comparison_summary(results: pd.DataFrame, record: dict[str, Any]) -> str:
-    verdict = Verdict(record, results)
+    verdict = ComparisonVerdict(record, results)
     finals = results.groupby(["p", "algorithm"], dropna=False, sort=False).tail(1)
     columns = ["algorithm", "k", "spread", "stderr", "seconds", "similarity", "status"]
     columns[2:2] = [name for name in ("total_cost", "own") if name in finals]

@@ -9,7 +9,7 @@ import pandas as pd
 from imax_spark.errors import InputError
 from imax_spark.write.report.plan import Plan
 from imax_spark.write.report.rendering import render
-from imax_spark.write.report.verdict import Verdict
+from imax_spark.write.report.verdict import ComparisonVerdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +21,9 @@ def selection_html(record: dict[str, Any], table: pd.DataFrame) -> str:
 
 
 def comparison_html(record: dict[str, Any], results: pd.DataFrame) -> str:
-    return render("comparison_fragment.html", record=record, verdict=Verdict(record, results))
+    return render(
+        "comparison_fragment.html", record=record, verdict=ComparisonVerdict(record, results)
+    )
 
 
 def selection_figure(
@@ -46,7 +48,7 @@ def comparison_figure(
     """Each list's reach as it grows. Of a sweep, its reach at each p, unless `p` picks one."""
     from imax_spark.write.report.charts.contenders import ComparisonCharts
 
-    verdict = Verdict(record, results)
+    verdict = ComparisonVerdict(record, results)
     settings = [each for each in verdict.settings if each.curves and p in (None, each.p)]
     if not settings:
         known = ", ".join(each.title for each in verdict.settings if each.curves and each.title)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from imax_spark.write.report.comparison_rows import SMALL_GAP, Contender, Setting, split_by_p
+from imax_spark.write.report.comparison_rows import SMALL_GAP, ComparedList, Setting, split_by_p
 from imax_spark.write.report.measure import Measure
 from imax_spark.write.report.wording import (
     counted,
@@ -19,7 +19,7 @@ from imax_spark.write.report.wording import (
 LITTLE_GAIN = 0.1
 
 
-class Verdict:
+class ComparisonVerdict:
     """`record` is run.json and `results` is results.csv."""
 
     small_gap = SMALL_GAP
@@ -72,7 +72,7 @@ class Verdict:
             sentences.append(f"Did not finish: {listed(list(setting.failures))}.")
         return sentences
 
-    def judge(self, own: Contender) -> str:
+    def judge(self, own: ComparedList) -> str:
         """Say whether one of the user's lists keeps up with the leader, at each p."""
         settings = [at for at in self.settings if own in at.curves and len(at.curves) > 1]
         name = f"Your list “{own.name}”"
@@ -102,7 +102,7 @@ class Verdict:
             f"{name} does not hold across p: it keeps up at {kept_up}, but trails by {shortfalls}."
         )
 
-    def differences(self, own: Contender) -> dict[str, tuple[list[str], list[str]]]:
+    def differences(self, own: ComparedList) -> dict[str, tuple[list[str], list[str]]]:
         """Who is only in a user's list, and who only in the reference, by the p where it is so."""
         places: dict[tuple[tuple[str, ...], tuple[str, ...]], list[Setting]] = {}
         if (reference := self.reference) is None or reference == own:

@@ -13,7 +13,7 @@ from imax_spark.write.report.charts import canvas
 from imax_spark.write.report.charts.contenders import ComparisonCharts
 from imax_spark.write.report.comparison_page import comparison_page
 from imax_spark.write.report.selection_page import selection_page
-from imax_spark.write.report.verdict import Verdict
+from imax_spark.write.report.verdict import ComparisonVerdict
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -123,7 +123,7 @@ def test_a_comparison_opens_with_its_verdict_and_table(make_run, make_results, r
 def test_no_axis_makes_one_percent_look_large(make_run, make_results):
     entries = {"imm": ([995, 1000], 1), "tim": ([985, 990], 2)}
     results = pd.concat([make_results(entries, p) for p in (0.1, 0.2)])
-    verdict = Verdict(make_run("compare"), results)
+    verdict = ComparisonVerdict(make_run("compare"), results)
     charts, setting = ComparisonCharts(verdict), verdict.settings[0]
     for figure, highest in (
         (charts.spread_against_size(setting), 1000),

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from imax_spark.write.report.comparison_rows import Contender
-from imax_spark.write.report.verdict import Verdict
+from imax_spark.write.report.comparison_rows import ComparedList
+from imax_spark.write.report.verdict import ComparisonVerdict
 
-OURS = Contender("ours", given=True)
+OURS = ComparedList("ours", given=True)
 
 
 @pytest.fixture
 def verdict_of(make_run):
-    return lambda *parts, **given: Verdict(make_run("compare", **given), pd.concat(parts))
+    return lambda *parts, **given: ComparisonVerdict(make_run("compare", **given), pd.concat(parts))
 
 
 def plain(text):

@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, PercentFormatter
 from imax_spark.diffusion.interval import Z95
 from imax_spark.write.report.charts import canvas
 from imax_spark.write.report.charts.palette import algorithm_style, list_style
-from imax_spark.write.report.comparison_rows import Contender, Setting
-from imax_spark.write.report.verdict import Verdict
+from imax_spark.write.report.comparison_rows import ComparedList, Setting
+from imax_spark.write.report.verdict import ComparisonVerdict
 
 LONGEST_LABEL = 17
 SHORTEST_SECONDS = 1e-4  # a log axis has no place for zero
@@ -24,7 +24,7 @@ class ComparisonCharts:
     With `axes`, a chart is drawn there and not on a figure of its own.
     """
 
-    def __init__(self, verdict: Verdict, axes: Axes | None = None) -> None:
+    def __init__(self, verdict: ComparisonVerdict, axes: Axes | None = None) -> None:
         self._settings, self._budget = verdict.settings, verdict.budget
         self._spread_axis = verdict.measure.label
         self._given_axes = axes
@@ -108,7 +108,7 @@ class ComparisonCharts:
         title = "Beside the leader" if relative else "Whole lists"
         return self._finish(axes, title, list(self._styles))
 
-    def _against_k(self, curves: dict[Contender, pd.DataFrame], column: str, label: str) -> Axes:
+    def _against_k(self, curves: dict[ComparedList, pd.DataFrame], column: str, label: str) -> Axes:
         axes = self._new_axes(len(curves), "Number of seeds", label)
         for position, (contender, curve) in enumerate(curves.items()):
             spacing = canvas.marker_spacing(len(curve), position * max(1, len(curve) // 60))
@@ -117,7 +117,7 @@ class ComparisonCharts:
         canvas.count_whole(axes, max(map(len, curves.values()), default=1))
         return axes
 
-    def _finish(self, axes: Axes, title: str, shown: list[Contender]) -> Figure | None:
+    def _finish(self, axes: Axes, title: str, shown: list[ComparedList]) -> Figure | None:
         if not shown:
             return None
         axes.set_title(title, loc="left", fontweight="bold", fontsize=11)
@@ -145,7 +145,7 @@ class ComparisonCharts:
         return axes
 
 
-def _measured(setting: Setting, column: str) -> dict[Contender, pd.DataFrame]:
+def _measured(setting: Setting, column: str) -> dict[ComparedList, pd.DataFrame]:
     return {each: curve for each, curve in setting.curves.items() if curve[column].notna().any()}
 
 
