@@ -24,24 +24,24 @@ def driver_room(spark: SparkSession, limit: int | None) -> int:
     """Return the bytes that the driver's Python may take: `limit`, or what is free."""
     if limit is not None:
         return limit
-    free = min(psutil.virtual_memory().available, _container_room())
+    free = min(psutil.virtual_memory().available, _free_in_container())
     return int(_USABLE_SHARE * max(free - cluster_of(spark).unclaimed_heap, free / 4))
 
 
 def executor_room(spark: SparkSession) -> float:
     """Return the bytes that an executor may map beside its heap."""
     cluster = cluster_of(spark)
-    setting, room = cluster.setting, math.inf  # on one machine they map the driver's own copy
+    setting, budget = cluster.setting, math.inf  # on one machine they map the driver's own copy
     for_python = as_bytes(setting("spark.executor.pyspark.memory") or "0", "m")
     if not cluster.on_one_machine:
         heap = as_bytes(setting("spark.executor.memory") or "1g", "m")
         share = float(setting("spark.executor.memoryOverheadFactor") or 0.1)
         overhead = as_bytes(setting("spark.executor.memoryOverhead") or "0", "m")
-        room = _USABLE_SHARE * ((overhead or max(_LEAST_OVERHEAD, share * heap)) + for_python)
+        budget = _USABLE_SHARE * ((overhead or max(_LEAST_OVERHEAD, share * heap)) + for_python)
     if for_python:  # it caps each worker's address space, where a mapped file takes its whole size
         cap = for_python / int(setting("spark.executor.cores") or 1)
-        room = min(room, max(cap - _WORKER_ITSELF, 0))
-    return room
+        budget = min(budget, max(cap - _WORKER_ITSELF, 0))
+    return budget
 
 
 def as_bytes(size: str, plain_unit: str = "b") -> int:
@@ -58,7 +58,7 @@ def format_bytes(size: float) -> str:
     return f"{size / 1024:,.1f} KB"
 
 
-def _container_room() -> float:
+def _free_in_container() -> float:
     for limit_file, statistics_file, key in _CGROUP_FILES:
         try:
             statistics = dict(map(str.split, Path(statistics_file).read_text().splitlines()))

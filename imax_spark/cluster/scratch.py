@@ -27,7 +27,7 @@ class Scratch(Partitioning):
         self.files = files
         self.folder = folder
         self.shelf = shelf_at(spark, files, folder)
-        self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # each with its path, or RowsInMemory
+        self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # with a path, or RowsInMemory
         self._used = False
         self._outer: Scratch | None = None
 

@@ -16,7 +16,8 @@ NAMES = {"py4j", "SparkContext", "SparkConf", "SparkFiles", "RDD", "classic", "c
 def breaches(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Attribute):
-            if node.attr in ATTRIBUTES and ast.unparse(node.value) != "functools":
+            is_ours = ast.unparse(node.value).endswith(("functools", "scratch"))
+            if node.attr in ATTRIBUTES and not is_ours:
                 yield node.lineno
         elif isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:

@@ -25,9 +25,9 @@ class Partitioning:
     def size_for(self, rows: int, partitions: int | None = None) -> None:
         """Choose the number of partitions for a graph of this many rows, unless it is given."""
         cores = self.cluster.cores
-        waves = math.ceil(rows / _ROWS_PER_PARTITION / cores)
+        per_core = math.ceil(rows / _ROWS_PER_PARTITION / cores)
         self.rows = rows
-        self.partitions = partitions or max(1, min(waves * cores, rows // _ROWS_WORTH_A_CORE))
+        self.partitions = partitions or max(1, min(per_core * cores, rows // _ROWS_WORTH_A_CORE))
 
     @property
     def is_large(self) -> bool:

@@ -1,4 +1,4 @@
-"""Each machine's copies of the parcels that its tasks have used, as files that they map.
+"""Each machine's copies of the arrays that its tasks have used, as files that they map.
 
 The workers of a machine share a mapped file's pages, where a broadcast is copied into each.
 """
@@ -29,7 +29,7 @@ class Parcel:
 
     home: str | None  # the driver's folder, if the executors share its disk
     driver: str
-    batch: str  # parcels that were made together, and go together
+    batch: str  # arrays that were made together, and go together
     number: int
 
     @property
@@ -73,7 +73,7 @@ class Parcel:
             draft.unlink(missing_ok=True)
 
 
-def make_room(driver: str, live_batches: Collection[str]) -> None:
+def evict(driver: str, live_batches: Collection[str]) -> None:
     """Remove from an executor's disk what `driver` has let go, then the copies unused longest."""
     root = _executors_folder()
     for folder in root.glob(f"{driver}/*"):
@@ -92,4 +92,4 @@ def make_room(driver: str, live_batches: Collection[str]) -> None:
 def _executors_folder() -> Path:
     # Spark names its own spill folders here, and removes them when the executor ends.
     spill_folder = os.environ.get("SPARK_LOCAL_DIRS", "").split(",")[0]
-    return Path(spill_folder or tempfile.gettempdir()) / f"imax-spark-parcels-{os.getuid()}"
+    return Path(spill_folder or tempfile.gettempdir()) / f"imax-spark-arrays-{os.getuid()}"

@@ -1,4 +1,4 @@
-"""Parcels of arrays in a scratch table, from which any machine can fetch its own copy."""
+"""Arrays as the cells of a scratch table, from which any machine can fetch its own copy."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from imax_spark.cluster.tasks.packing import Arrays, pack, unpack
 
 # Spark reads thousands of rows at a time whatever their size, so a cell must be small.
 CELL_BYTES = 8192
+# Prepared graphs store these names. The first column numbers the sets of arrays.
 CELLS = "parcel int, start long, cell binary"
 THIS_DRIVER = uuid.uuid4().hex
 
@@ -26,7 +27,7 @@ _live: weakref.WeakSet[Parcels] = weakref.WeakSet()
 
 
 class Parcels:
-    """Numbered parcels. Their copies go some time after this object does.
+    """Numbered sets of arrays. Their cached copies go some time after this object does.
 
     `table` holds them as CELLS. There is none where each machine makes its own copy.
     """
@@ -47,7 +48,7 @@ class Parcels:
 
 def live_tables() -> dict[str, DataFrame | None]:
     """Return the table of each batch that is still in use."""
-    return {parcels.batch: parcels.table for parcels in list(_live)}
+    return {cache.batch: cache.table for cache in list(_live)}
 
 
 def cells_of(number: int, arrays: Arrays) -> pa.Table:
@@ -65,17 +66,17 @@ def cells_of(number: int, arrays: Arrays) -> pa.Table:
 def keep_cells(cells: Iterable[tuple[Parcel, int, bytes]], expected: Iterable[Parcel]) -> None:
     """Make this machine's copies from their cells, which may come in any order."""
     with ExitStack() as stack:
-        files = {parcel: stack.enter_context(parcel.writing()) for parcel in expected}
+        files = {cached: stack.enter_context(cached.writing()) for cached in expected}
         sizes = dict.fromkeys(files, 0)
-        for parcel, start, cell in cells:
-            files[parcel].seek(start)
-            sizes[parcel] += files[parcel].write(cell)
-        for parcel, file in files.items():
+        for cached, start, cell in cells:
+            files[cached].seek(start)
+            sizes[cached] += files[cached].write(cell)
+        for cached, file in files.items():
             file.flush()
             try:
-                unpack(np.memmap(file.name, mode="r")[: sizes[parcel]])
+                unpack(np.memmap(file.name, mode="r")[: sizes[cached]])
             except ValueError as error:
                 raise StorageFault(
-                    f"Part {parcel.number} of the graph's arrays is damaged ({error}). "
+                    f"Part {cached.number} of the graph's arrays is damaged ({error}). "
                     "See that nothing else changes the scratch folder, and run again."
                 ) from None

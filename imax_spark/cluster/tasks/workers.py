@@ -32,37 +32,37 @@ class Shared:
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays: Arrays | None = arrays
-        self._parcels: Parcels | None = None
-        self._parcel: Parcel | None = None
+        self._cache: Parcels | None = None
+        self._cached: Parcel | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_arrays": None, "_parcel": self._parcel}
+        return {"_arrays": None, "_cached": self._cached}
 
     @property
     def arrays(self) -> Arrays:
         if self._arrays is not None:
             return self._arrays
-        assert self._parcel is not None
-        return self._parcel.open()
+        assert self._cached is not None
+        return self._cached.open()
 
     def shipped(self, scratch: Scratch) -> Parcel:
         """Put the arrays where the executors can get them, unless that is done."""
-        if self._parcel is None:
-            self._parcels = Parcels(scratch.cluster)
+        if self._cached is None:
+            self._cache = Parcels(scratch.cluster)
             if scratch.cluster.on_one_machine:
-                self._parcels[0].keep(self.arrays)
+                self._cache[0].keep(self.arrays)
                 self._arrays = None  # from now on the driver shares the workers' pages
             else:
-                self._store(self._parcels, scratch)
-            self._parcel = self._parcels[0]
-        return self._parcel
+                self._store(self._cache, scratch)
+            self._cached = self._cache[0]
+        return self._cached
 
-    def _store(self, parcels: Parcels, scratch: Scratch) -> None:
+    def _store(self, cache: Parcels, scratch: Scratch) -> None:
         while _unused_tables:
             with suppress(Exception):  # its session may have ended, and its scratch space with it
                 _unused_tables.pop().clear()
         place = scratch.inner()
-        parcels.table = upload(place, cells_of(0, self.arrays), CELLS)
+        cache.table = upload(place, cells_of(0, self.arrays), CELLS)
         # The collector may run in the middle of a call to Spark, so it must not make one itself.
         weakref.finalize(self, _unused_tables.append, place)
 
@@ -89,8 +89,8 @@ class Workers:
     ) -> list[Result]:
         """Run each job as one task; `needed` lists the arrays that `function` refers to."""
         needs = tuple(shared.shipped(self._scratch) for shared in needed)
-        questions = [Question(partial(function, job), needs) for job in jobs]
-        return ask(self._scratch, questions)
+        tasks = [Question(partial(function, job), needs) for job in jobs]
+        return ask(self._scratch, tasks)
 
 
 def split(items: Sliceable, parts: int) -> list[Sliceable]:
