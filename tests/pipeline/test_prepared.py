@@ -11,7 +11,7 @@ from imax_spark import InputError, estimate_spread, read_graph, select_seeds
 from imax_spark.cli import prepare, select
 from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.graph.store import MANIFEST, explaining_damage
+from imax_spark.graph.store import MANIFEST
 
 # Undirected: hub meets a twice. The list mirrors most rows, which earns it a warning.
 ROWS = "source,target\nhub,a\na,hub\nhub,b\nb,hub\nhub,c\nx,y\nz,z\n"
@@ -112,7 +112,7 @@ def test_damage_far_from_a_files_end_is_named_by_the_run_that_meets_it(spark, co
     flip(path, start + column.total_compressed_size - 1)
     graph, cascades = read_graph(spark, copy), "dataframe" if name == "pairs" else "shards"
     message = f"{copy} is damaged: its table {name} cannot"
-    with pytest.raises(InputError, match=message), explaining_damage(graph):
+    with pytest.raises(InputError, match=message):
         estimate_spread(graph, ["hub"], p=1, trials=10, cascades=cascades)
 
 
