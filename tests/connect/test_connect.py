@@ -104,6 +104,7 @@ def test_a_job_goes_from_table_to_table(ports, on_connect, server, tmp_path):
     done = python(
         ports[server], ROOT / "jobs/select_seeds.py", "--table", "social.follows", "--directed",
         "--src", "follower", "--dst", "followed", "--k", 3, "--p", 0.02, "--trials", 100,
+        "--algorithm", "degree-decrease",
         "--work-dir", work_dir, "--output-table", "social.seeds", "--output", tmp_path / "out",
         cwd=tmp_path, apart=server == "strict",
     )  # fmt: skip

@@ -90,6 +90,8 @@ def campaign(tmp_path):
         "--edges",
         tmp_path / "edges.txt",
         "--directed",
+        "--algorithm",
+        "degree-decrease",
         "--k",
         140,
         "--p",
@@ -109,7 +111,13 @@ def check_result(graph_of):
             Plain(ROWS, p=0.02), "degree-decrease", 140, max_steps=2
         )
         local = select_seeds(
-            graph_of(ROWS), 140, p=0.02, max_steps=2, engine="memory", trials=trials
+            graph_of(ROWS),
+            140,
+            "degree-decrease",
+            p=0.02,
+            max_steps=2,
+            engine="memory",
+            trials=trials,
         )
         assert table.spread.tolist() == local.table.spread.tolist()
 

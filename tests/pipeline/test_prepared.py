@@ -13,7 +13,7 @@ from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.graph.store import MANIFEST
 
-# Undirected: hub meets a twice. The list mirrors most rows, which earns it a warning.
+# Undirected: hub meets a twice. The list mirrors most rows, a stop that is allowed here.
 ROWS = "source,target\nhub,a\na,hub\nhub,b\nb,hub\nhub,c\nx,y\nz,z\n"
 PAIRS = {("a", "hub", 2), ("b", "hub", 2), ("c", "hub", 1), ("x", "y", 1)}
 
@@ -28,7 +28,7 @@ def prepared(spark, tmp_path_factory):
     root = tmp_path_factory.mktemp("prepared")
     (root / "edges.csv").write_text(ROWS)
     words = ["--edges", str(root / "edges.csv"), "--undirected", "--output", str(root / "first")]
-    assert prepare.main(words) == 0
+    assert prepare.main([*words, "--allow", "mirrored"]) == 0
     (root / "edges.csv").unlink()
     return (root / "first").rename(root / "moved [1]")
 
