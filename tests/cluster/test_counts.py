@@ -11,7 +11,8 @@ from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.diffusion.cascades import mapped
 from imax_spark.diffusion.estimate import Experiment
-from imax_spark.diffusion.model import Model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.models.independent import IndependentCascade
 from tests.oracles import random_rows
 
 MEMORY_JOBS = 1
@@ -49,8 +50,8 @@ def test_a_selection_in_memory(graph_of, cost_of_repeating):
 def test_a_round_of_cascades(graph_of, cost_of_repeating, monkeypatch):
     monkeypatch.setattr(mapped, "_NOT_WORTH_A_JOB", 0)
     graph = graph_of(random_rows(1, 40, 130))
-    campaign = Campaign.open_to_all(graph, graph.scratch)
-    experiment = Experiment(graph, Model("ic", 0.2), campaign, graph.scratch, [[132]], 1)
+    goal = Goal.of(Campaign.open_to_all(graph, graph.scratch))
+    experiment = Experiment(graph, IndependentCascade(0.2), goal, graph.scratch, [[132]], 1)
     cascades = mapped.MappedCascades(experiment)
     jobs, calls = cost_of_repeating(lambda: cascades.run(0, 1000, math.inf))
     assert jobs == 1

@@ -98,7 +98,7 @@ def test_a_table_of_the_users_own_gets_the_columns_that_it_has(spark, social, gr
 def test_what_cannot_take_the_seeds_is_refused_before_the_selection(
     spark, social, graph_of, monkeypatch
 ):
-    monkeypatch.setattr("imax_spark.pipeline.seed_list.select", None)
+    monkeypatch.setattr("imax_spark.pipeline.seed_list.pick_seeds", None)
     ours = "run_id string, created_at timestamp, rank int, id bigint, run_key string"
     spark.sql(f"CREATE TABLE social.numbers ({ours}) USING parquet")
     spark.sql("CREATE TABLE social.other (id string) USING parquet")

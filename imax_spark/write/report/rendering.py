@@ -5,6 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from imax_spark.diffusion.models import model_class
 from imax_spark.write.report import wording
 
 
@@ -35,7 +36,7 @@ _TEMPLATES.filters.update(
     rounded_down=wording.rounded_down,
     with_interval=wording.with_interval,
 )
-_TEMPLATES.globals.update(filled_columns=_filled_columns, zip=zip)
+_TEMPLATES.globals.update(filled_columns=_filled_columns, model_class=model_class, zip=zip)
 
 
 def render(template: str, **values: Any) -> str:
