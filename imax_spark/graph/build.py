@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.progress import described
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.cluster.session import has_graphframes
 from imax_spark.errors import InputError
 from imax_spark.graph import ids, pairs
 from imax_spark.graph.graph import Graph, Shape
@@ -190,8 +191,12 @@ def _degrees(
     edges: DataFrame, everyone: list[DataFrame], shape: Shape, scratch: Scratch
 ) -> DataFrame:
     """Return (id, degree) for every vertex."""
-    # GraphFrames counts pairs, and leaves out vertices that have none.
-    counted = GraphFrame(edges.select(F.col("src").alias("id")), edges).outDegrees
+    sources = edges.select(F.col("src").alias("id"))
+    # Either way pairs are counted, and vertices that have none are left out.
+    if has_graphframes(scratch.spark):
+        counted = GraphFrame(sources, edges).outDegrees
+    else:
+        counted = sources.groupBy("id").agg(F.count("*").alias("outDegree"))
     parts = [counted.select("id", F.col("outDegree").cast("long").alias("degree"))]
     if shape.has_parallel_edges:
         parts.append(edges.where("count > 1").select("src", F.col("count") - 1))

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from imax_spark import InputError, estimate_spread, read_graph, select_seeds
 from imax_spark.cluster import scratch
-from imax_spark.graph import ids
+from imax_spark.graph import build, ids
 from imax_spark.graph.generator import power_law_edges
 from imax_spark.graph.search import Search
 from imax_spark.read.tabular.id_types import is_exact_long
@@ -25,6 +25,13 @@ def test_the_report_counts_rows_loops_and_parallel_edges(graph_of):
     assert (report.vertices, report.pairs, report.parallel_edges) == (4, 3, 1)
     assert dict(graph.vertices.collect()) == {"a": 3, "b": 1, "c": 0, "z": 0}
     assert isinstance(graph.frame, GraphFrame)
+
+
+def test_degrees_need_no_jars(spark, table, monkeypatch):
+    monkeypatch.setattr(build, "has_graphframes", lambda spark: False)
+    monkeypatch.delattr(build, "GraphFrame")
+    graph = read_graph(spark, table([(1, 2), (1, 2), (1, 3), (2, 1)], "src", "dst"), directed=True)
+    assert dict(graph.vertices.collect()) == {1: 3, 2: 1, 3: 0}
 
 
 def test_undirected_rows_in_both_orders_add_up(graph_of):
