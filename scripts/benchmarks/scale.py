@@ -12,10 +12,10 @@ from pathlib import Path
 from common import HEURISTICS, K, PeakMemory, header, row, timed
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
+from shapes import SHAPES, edges_of_shape
 
 from imax_spark import estimate_spread, read_graph, select_seeds
 from imax_spark.cluster.session import job_session
-from imax_spark.graph.generator import SHAPES, edges_of_shape
 from imax_spark.graph.graph import Graph
 
 FORMS = {"merged": "merge", "parallel": "keep", "text": "merge"}

@@ -15,11 +15,11 @@ from typing import Any
 from common import K, OwnMemory, PeakMemory, header, row, timed
 from pyspark.sql import SparkSession
 from scale import COLUMNS, generated, measure_heuristics, seconds_for_a_degree_pass
+from shapes import SHAPES, edges_of_shape
 
 from imax_spark import estimate_spread, read_graph, select_seeds
 from imax_spark.cli import select
 from imax_spark.cluster.session import job_session
-from imax_spark.graph.generator import SHAPES, edges_of_shape
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.stored import shards_of
 

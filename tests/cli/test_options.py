@@ -50,7 +50,7 @@ def no_spark(monkeypatch):
         (select, "--actions a --window 1M", "such as 90s"),
         (select, "--actions a --window 0", "above 0"),
         (select, "--actions a --p 0.1", "both set the chances"),
-        (select, "--actions a --model lt", "not lt"),
+        (select, "--actions a --model lt", "--actions does not apply to --model lt"),
         (compare, "--target 5", "applies to select and estimate"),
         (compare, "--algorithms best,max-degree --beyond-seeds", "for max-degree"),
         (estimate, "", "--seeds FILE"),

@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from imax_spark.graph import generator
-from imax_spark.graph.generator import SHAPES, community_edges, edges_of_shape, skewed_edges
+from scripts.benchmarks.shapes import SHAPES, community_edges, edges_of_shape, skewed_edges
 
 
 @pytest.mark.parametrize("shape", SHAPES)

@@ -7,10 +7,10 @@ import pytest
 
 from imax_spark import read_graph, select_seeds
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.graph.generator import SHAPES, edges_of_shape
 from imax_spark.selection.degree.decrease import fading_search, frame_engine, priorities
 from imax_spark.selection.degree.decrease.fading_search import FadingSearch
 from imax_spark.selection.degree.decrease.rule import Rule, child_dec, never_fades, passes_cutoff
+from scripts.benchmarks.shapes import SHAPES, edges_of_shape
 from tests.oracles import Plain, heuristic
 
 FOUND_CORE, WENT_TO_THE_END = "the hubs have sunk", "searching to the end"
