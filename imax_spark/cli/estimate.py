@@ -3,23 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from imax_spark.cli.command import run_command
 from imax_spark.options import ESTIMATE
 
-if TYPE_CHECKING:
-    from imax_spark.pipeline.outputs import Outputs
-    from imax_spark.pipeline.run import Run
-
 
 def main(argv: Sequence[str] | None = None) -> int:
-    return run_command(ESTIMATE, __doc__, argv, _work)
-
-
-def _work(run: Run, outputs: Outputs) -> str:
-    from imax_spark.pipeline.seed_list import score_own_seeds
-    from imax_spark.write.report.console import seeds_summary
-
-    result = score_own_seeds(run, outputs)
-    return seeds_summary(result.table, result.run)
+    return run_command(ESTIMATE, __doc__, argv)

@@ -1,4 +1,4 @@
-"""What the jobs share: the session, the checks before the load, and the load."""
+"""Running a job: the session, the checks before the load, the load, and the job's own work."""
 
 from __future__ import annotations
 
@@ -8,23 +8,61 @@ from contextlib import contextmanager, suppress
 from imax_spark.cluster.progress import Meter, heartbeat
 from imax_spark.cluster.session import job_session
 from imax_spark.errors import InputError
-from imax_spark.log import log
-from imax_spark.options import Options, refuse
+from imax_spark.log import allowing, log
+from imax_spark.options import COMPARE, ESTIMATE, FIT, PREPARE, SELECT, Options, refuse
+from imax_spark.pipeline.comparison import compare
+from imax_spark.pipeline.fitting import fit_and_write
 from imax_spark.pipeline.inputs.dry_run import dry_run
 from imax_spark.pipeline.inputs.loading import load_graph
 from imax_spark.pipeline.inputs.preflight import path_problems
+from imax_spark.pipeline.inputs.prepared import prepare
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.run import Run
+from imax_spark.pipeline.seed_list import score_own_seeds, select_and_score
 from imax_spark.pipeline.workspace import Workspace
+from imax_spark.write.report.console import comparison_summary, seeds_summary
+from imax_spark.write.report.fit_page import fit_summary
 
 
-def rehearse(job: str, options: Options) -> str:
-    with job_session(f"imax-spark {job} --dry-run") as spark:
-        return dry_run(spark, options, job)
+def run_job(job: str, options: Options) -> str:
+    """Run a job, and return the summary to print."""
+    with allowing(options.allow):
+        if options.dry_run:
+            with job_session(f"imax-spark {job} --dry-run") as spark:
+                return dry_run(spark, options, job)
+        with _running(job, options) as (run, outputs):
+            return _WORK[job](run, outputs)
+
+
+def _select(run: Run, outputs: Outputs) -> str:
+    result = select_and_score(run, outputs, for_console=True)
+    return seeds_summary(result.table, result.run)
+
+
+def _estimate(run: Run, outputs: Outputs) -> str:
+    result = score_own_seeds(run, outputs)
+    return seeds_summary(result.table, result.run)
+
+
+def _compare(run: Run, outputs: Outputs) -> str:
+    comparison = compare(run, outputs)
+    return comparison_summary(comparison.table, comparison.run)
+
+
+def _prepare(run: Run, outputs: Outputs) -> str:
+    prepare(run)
+    return f"The graph is prepared. Name it with --edges {run.options.output}"
+
+
+def _fit(run: Run, outputs: Outputs) -> str:
+    return fit_summary(fit_and_write(run, outputs))
+
+
+_WORK = {SELECT: _select, ESTIMATE: _estimate, COMPARE: _compare, PREPARE: _prepare, FIT: _fit}
 
 
 @contextmanager
-def running(job: str, options: Options) -> Iterator[tuple[Run, Outputs]]:
+def _running(job: str, options: Options) -> Iterator[tuple[Run, Outputs]]:
     """Start Spark and load the graph. After a failure, the finished steps stay for resuming."""
     with job_session(f"imax-spark {job}") as spark, heartbeat(spark):
         meter = Meter(spark)
