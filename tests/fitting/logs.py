@@ -8,10 +8,10 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from imax_spark.diffusion.fitting import blocks
-from imax_spark.diffusion.fitting.evidence import Scope
-from imax_spark.diffusion.fitting.histories import Actions, Pairs
-from imax_spark.diffusion.fitting.procedure import FittedPairs, run_passes
+from imax_spark.fitting import blocks
+from imax_spark.fitting.evidence import Scope
+from imax_spark.fitting.histories import Actions, Pairs
+from imax_spark.fitting.procedure import FittedPairs, run_passes
 
 SECOND = 1_000_000
 

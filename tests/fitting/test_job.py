@@ -8,7 +8,7 @@ import pytest
 
 from imax_spark import InputError, estimate_spread, fit_probabilities, read_graph, select_seeds
 from imax_spark.cli import compare, fit
-from imax_spark.diffusion.fitting import procedure
+from imax_spark.fitting import procedure
 from tests.fitting.logs import follower_graph, simulate
 
 # On every item a acts, then b. c follows a too, but ties on the first item and else never acts.

@@ -12,9 +12,9 @@ from scipy.sparse import csr_array, eye_array, vstack
 from scipy.stats import mannwhitneyu
 
 from imax_spark import InputError
-from imax_spark.diffusion.fitting import judging
-from imax_spark.diffusion.fitting.chances import Strengths, share_credit
-from imax_spark.diffusion.fitting.evidence import Candidates
+from imax_spark.fitting import judging
+from imax_spark.fitting.chances import Strengths, share_credit
+from imax_spark.fitting.evidence import Candidates
 from tests.fitting.logs import SECOND, fit_here, follower_graph, simulate
 from tests.fitting.slow_fit import SlowFit, all_tries, first_actions
 

@@ -29,7 +29,7 @@ def fitted_pairs(
     graph: Graph, options: Options, meter: Meter
 ) -> Iterator[tuple[DataFrame, dict[str, Any]]]:
     """Yield the fitted pairs in keys, and the `fit` of run.json."""
-    from imax_spark.diffusion.fitting.procedure import fit_chances  # most runs never need it
+    from imax_spark.fitting.procedure import fit_chances  # most runs never need it
 
     if not graph.scratch.cluster.has_arrow:
         raise InputError(

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from imax_spark.diffusion.fitting.blocks import Inbox, Outbox
-from imax_spark.diffusion.fitting.evidence import Candidates, Evidence
-from imax_spark.diffusion.fitting.overall import Overall
+from imax_spark.fitting.blocks import Inbox, Outbox
+from imax_spark.fitting.evidence import Candidates, Evidence
+from imax_spark.fitting.overall import Overall
 
 _EM_STEPS = 5  # in each round
 _HIGHEST_PRIOR = 0.999

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imax_spark.diffusion.fitting.blocks import Inbox, Outbox, stacked
-from imax_spark.diffusion.fitting.histories import FOLDS, by_fit, fold_of, opens_run
+from imax_spark.fitting.blocks import Inbox, Outbox, stacked
+from imax_spark.fitting.histories import FOLDS, by_fit, fold_of, opens_run
 
 MOST_REPLAYED_ITEMS = 200
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from imax_spark.diffusion.fitting.blocks import Inbox, Outbox, mixed, scatter
-from imax_spark.diffusion.fitting.histories import (
+from imax_spark.fitting.blocks import Inbox, Outbox, mixed, scatter
+from imax_spark.fitting.histories import (
     ALL_ITEMS,
     FOLDS,
     Histories,
@@ -28,7 +28,7 @@ from imax_spark.diffusion.fitting.histories import (
     ranges,
     shared_items,
 )
-from imax_spark.diffusion.fitting.timing import ItemActions, PairOrder
+from imax_spark.fitting.timing import ItemActions, PairOrder
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from itertools import product
 
 import numpy as np
 
-from imax_spark.diffusion.fitting.blocks import Inbox, Outbox
-from imax_spark.diffusion.fitting.chances import Prior, Strengths, take_standings
-from imax_spark.diffusion.fitting.evidence import Census, Evidence, HeldOut
-from imax_spark.diffusion.fitting.histories import ALL_ITEMS, FOLDS, by_fit
-from imax_spark.diffusion.fitting.overall import Overall
+from imax_spark.fitting.blocks import Inbox, Outbox
+from imax_spark.fitting.chances import Prior, Strengths, take_standings
+from imax_spark.fitting.evidence import Census, Evidence, HeldOut
+from imax_spark.fitting.histories import ALL_ITEMS, FOLDS, by_fit
+from imax_spark.fitting.overall import Overall
 
 MODELS = ("fitted", "one_p", "own_rate")
 _LEVELS = (0.5, 2.0, 8.0, 64.0)

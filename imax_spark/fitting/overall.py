@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from imax_spark.diffusion.fitting.evidence import Census
-from imax_spark.diffusion.fitting.histories import ALL_ITEMS, FOLDS
-from imax_spark.diffusion.fitting.timing import Timing
 from imax_spark.diffusion.interval import Z95
+from imax_spark.fitting.evidence import Census
+from imax_spark.fitting.histories import ALL_ITEMS, FOLDS
+from imax_spark.fitting.timing import Timing
 
 _T95 = 2.776  # Student's t, for the four degrees of freedom of five folds
 _WEAKEST_PRIOR, _STRONGEST_PRIOR = 0.05, 1e6

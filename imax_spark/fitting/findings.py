@@ -6,12 +6,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from imax_spark.diffusion.fitting.chances import Strengths
-from imax_spark.diffusion.fitting.evidence import Census, Scope
-from imax_spark.diffusion.fitting.histories import ALL_ITEMS, FOLDS
-from imax_spark.diffusion.fitting.judging import MODELS, Scores
-from imax_spark.diffusion.fitting.overall import Overall, interval_of_p
-from imax_spark.diffusion.fitting.timing import Timing
+from imax_spark.fitting.chances import Strengths
+from imax_spark.fitting.evidence import Census, Scope
+from imax_spark.fitting.histories import ALL_ITEMS, FOLDS
+from imax_spark.fitting.judging import MODELS, Scores
+from imax_spark.fitting.overall import Overall, interval_of_p
+from imax_spark.fitting.timing import Timing
 
 _FEW_ACTIONS = 100
 _SMALL_SHARE, _LARGE_SHARE = 0.1, 0.5  # of the actions, credited to the pairs

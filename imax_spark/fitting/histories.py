@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from imax_spark.compiled import compiled
-from imax_spark.diffusion.fitting.blocks import Inbox, Outbox, by_owner, stacked
+from imax_spark.fitting.blocks import Inbox, Outbox, by_owner, stacked
 
 FOLDS = 5
 ALL_ITEMS = FOLDS  # a fit is known by the fold that it leaves out, and this one leaves out none

@@ -12,10 +12,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.diffusion.fitting import chances, judging, replay
-from imax_spark.diffusion.fitting.blocks import Blocks, Inbox, Mail, Outbox, Step
-from imax_spark.diffusion.fitting.chances import Strengths
-from imax_spark.diffusion.fitting.evidence import (
+from imax_spark.errors import InputError
+from imax_spark.fitting import chances, judging, replay
+from imax_spark.fitting.blocks import Blocks, Inbox, Mail, Outbox, Step
+from imax_spark.fitting.chances import Strengths
+from imax_spark.fitting.evidence import (
     Census,
     Evidence,
     HeldOut,
@@ -23,11 +24,10 @@ from imax_spark.diffusion.fitting.evidence import (
     Starters,
     gather_evidence,
 )
-from imax_spark.diffusion.fitting.findings import Findings
-from imax_spark.diffusion.fitting.histories import ALL_ITEMS, FOLDS, Actions, Pairs, send_histories
-from imax_spark.diffusion.fitting.overall import Overall, fit_overall
-from imax_spark.diffusion.fitting.timing import ItemActions, PairOrder, Timing, survey_timing
-from imax_spark.errors import InputError
+from imax_spark.fitting.findings import Findings
+from imax_spark.fitting.histories import ALL_ITEMS, FOLDS, Actions, Pairs, send_histories
+from imax_spark.fitting.overall import Overall, fit_overall
+from imax_spark.fitting.timing import ItemActions, PairOrder, Timing, survey_timing
 from imax_spark.graph.graph import Graph
 from imax_spark.log import log
 
