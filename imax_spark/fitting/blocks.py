@@ -23,16 +23,16 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.questions import forget_zip_importers
 
-Message = TypeVar("Message")
+Content = TypeVar("Content")
 Outbox = Iterator[tuple[int, Any]]  # each message with the block that it goes to
 
-_CELLS = "parcel string, start long, block long, sender long, kind string, content binary"
+_CELLS = "message string, start long, block long, sender long, kind string, content binary"
 _CELL_BYTES = 1 << 20
 _ROWS_AT_ONCE = 1 << 20
 _PARTITIONS_PER_BLOCK = 3  # blocks are placed by a hash, and should seldom share a task
 
 
-class Parcel(NamedTuple):
+class Message(NamedTuple):
     block: int
     sender: int
     kind: str  # the name of the message's class
@@ -42,17 +42,17 @@ class Parcel(NamedTuple):
 class Inbox:
     """One block's messages. Those that a step does not take wait for the next step."""
 
-    def __init__(self, block: int, block_count: int, parcels: Iterable[Parcel]) -> None:
+    def __init__(self, block: int, block_count: int, messages: Iterable[Message]) -> None:
         self.block, self.block_count = block, block_count
         # A fixed order makes sums of floats the same in every run.
-        self.parcels = sorted(parcels, key=lambda parcel: parcel.sender)
+        self.messages = sorted(messages, key=lambda message: message.sender)
 
-    def take(self, kind: type[Message]) -> list[Message]:
-        taken = [parcel for parcel in self.parcels if parcel.kind == kind.__name__]
-        self.parcels = [parcel for parcel in self.parcels if parcel.kind != kind.__name__]
-        return [pickle.loads(parcel.content) for parcel in taken]
+    def take(self, kind: type[Content]) -> list[Content]:
+        taken = [message for message in self.messages if message.kind == kind.__name__]
+        self.messages = [message for message in self.messages if message.kind != kind.__name__]
+        return [pickle.loads(message.content) for message in taken]
 
-    def take_one(self, kind: type[Message]) -> Message:
+    def take_one(self, kind: type[Content]) -> Content:
         [message] = self.take(kind)
         return message
 
@@ -81,40 +81,40 @@ def scatter(table: Any, keys: np.ndarray, block_count: int) -> Outbox:
         yield block, type(table)(*(column[rows] for column in _values(table)))
 
 
-def stacked(tables: Sequence[Message]) -> Message:
+def stacked(tables: Sequence[Content]) -> Content:
     """Return the rows of several dataclasses of columns as one."""
     return type(tables[0])(*map(np.concatenate, zip(*map(_values, tables), strict=True)))
 
 
-def added(totals: Sequence[Message]) -> Message:
+def added(totals: Sequence[Content]) -> Content:
     """Add dataclasses field by field."""
     parts = zip(*map(_values, totals), strict=True)
     return type(totals[0])(*(reduce(lambda a, b: a + b, values) for values in parts))
 
 
-def packed(outbox: Outbox, sender: int) -> list[Parcel]:
+def packed(outbox: Outbox, sender: int) -> list[Message]:
     return [
-        Parcel(block, sender, type(message).__name__, pickle.dumps(message, protocol=5))
+        Message(block, sender, type(message).__name__, pickle.dumps(message, protocol=5))
         for block, message in outbox
     ]
 
 
-def perform(step: Step, inbox: Inbox) -> list[Parcel]:
+def perform(step: Step, inbox: Inbox) -> list[Message]:
     sent = packed(step(inbox), inbox.block)
-    return sent + inbox.parcels
+    return sent + inbox.messages
 
 
 @dataclass(frozen=True)
-class Mail:
-    """Parcels as a DataFrame."""
+class Messages:
+    """Messages as a DataFrame."""
 
     cells: DataFrame
 
-    def of(self, *kinds: type) -> Mail:
-        return Mail(self.cells.where(F.col("kind").isin([kind.__name__ for kind in kinds])))
+    def of(self, *kinds: type) -> Messages:
+        return Messages(self.cells.where(F.col("kind").isin([kind.__name__ for kind in kinds])))
 
-    def __add__(self, other: Mail) -> Mail:
-        return Mail(self.cells.union(other.cells))
+    def __add__(self, other: Messages) -> Messages:
+        return Messages(self.cells.union(other.cells))
 
 
 class Blocks:
@@ -122,39 +122,39 @@ class Blocks:
         self.count = count
         self._scratch = scratch
 
-    def deal(self, rows: DataFrame, kind: type, key: str) -> Mail:
+    def partition(self, rows: DataFrame, kind: type, key: str) -> Messages:
         """Send each row to the block of its `key`, as `kind`: a dataclass of its columns."""
         count = self.count
 
         def to_cells(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
             for table in _in_large_tables(batches):
                 columns = {name: table[name].to_numpy() for name in table.column_names}
-                parcels = packed(scatter(kind(**columns), columns[key], count), sender=0)
-                yield pa.RecordBatch.from_pandas(_as_cells(parcels), preserve_index=False)
+                messages = packed(scatter(kind(**columns), columns[key], count), sender=0)
+                yield pa.RecordBatch.from_pandas(_as_cells(messages), preserve_index=False)
 
         with self._scratch.cluster.python_workers():
-            return Mail(rows.mapInArrow(to_cells, _CELLS))
+            return Messages(rows.mapInArrow(to_cells, _CELLS))
 
-    def run(self, steps: Sequence[Step], mail: Mail) -> Mail:
+    def run(self, steps: Sequence[Step], sent: Messages) -> Messages:
         """Perform the steps in turn, as one Spark job, and keep what the last one leaves."""
-        return Mail(self._scratch.cut(self._planned(steps, mail.cells)))
+        return Messages(self._scratch.cut(self._planned(steps, sent.cells)))
 
-    def total(self, mail: Mail, kind: type[Message], after: Sequence[Step] = ()) -> Message:
+    def total(self, sent: Messages, kind: type[Content], after: Sequence[Step] = ()) -> Content:
         """Return the sum of the messages of a kind, which must all be addressed to block 0."""
-        cells = Mail(self._planned(after, mail.cells) if after else mail.cells).of(kind).cells
+        cells = Messages(self._planned(after, sent.cells) if after else sent.cells).of(kind).cells
         if self.count > 1:
             cells = self._planned([partial(_add_up, kind)], cells)
-        [parcel] = _as_parcels(cells.collect())
-        return pickle.loads(parcel.content)
+        [message] = _as_messages(cells.collect())
+        return pickle.loads(message.content)
 
-    def rows(self, mail: Mail, kind: type, schema: str) -> DataFrame:
+    def rows(self, sent: Messages, kind: type, schema: str) -> DataFrame:
         """Return as rows the messages of a kind, which are dataclasses of columns."""
 
         def to_rows(cells: pd.DataFrame) -> pd.DataFrame:
-            parcels = _as_parcels(cells.itertuples(index=False))
-            return pd.DataFrame(vars(stacked([pickle.loads(p.content) for p in parcels])))
+            messages = _as_messages(cells.itertuples(index=False))
+            return pd.DataFrame(vars(stacked([pickle.loads(p.content) for p in messages])))
 
-        return self._for_each_block(mail.of(kind).cells, to_rows, schema)
+        return self._for_each_block(sent.of(kind).cells, to_rows, schema)
 
     def _planned(self, steps: Sequence[Step], cells: DataFrame) -> DataFrame:
         # A lone block writes only to itself, so its steps need no shuffle between them.
@@ -173,11 +173,11 @@ class Blocks:
 def _performer(steps: Sequence[Step], block_count: int) -> Callable[[pd.DataFrame], pd.DataFrame]:
     def perform_all(cells: pd.DataFrame) -> pd.DataFrame:
         block = int(cells["block"].iloc[0])
-        parcels = _as_parcels(cells.itertuples(index=False))
+        messages = _as_messages(cells.itertuples(index=False))
         for step in steps:
-            parcels = perform(step, Inbox(block, block_count, parcels))
+            messages = perform(step, Inbox(block, block_count, messages))
         forget_zip_importers()
-        return _as_cells(parcels)
+        return _as_cells(messages)
 
     return perform_all
 
@@ -186,23 +186,23 @@ def _add_up(kind: type, inbox: Inbox) -> Outbox:
     yield inbox.block, added(inbox.take(kind))
 
 
-def _as_cells(parcels: Iterable[Parcel]) -> pd.DataFrame:
-    """Cut parcels into pieces, since Spark and Parquet handle very large values badly."""
+def _as_cells(messages: Iterable[Message]) -> pd.DataFrame:
+    """Cut messages into pieces, since Spark and Parquet handle very large values badly."""
     cells = []
-    for block, sender, kind, content in parcels:
+    for block, sender, kind, content in messages:
         name = uuid.uuid4().hex
         for start in range(0, len(content), _CELL_BYTES):
             cells.append((name, start, block, sender, kind, content[start : start + _CELL_BYTES]))
-    return pd.DataFrame(cells, columns=["parcel", "start", *Parcel._fields])
+    return pd.DataFrame(cells, columns=["message", "start", *Message._fields])
 
 
-def _as_parcels(cells: Iterable[Any]) -> list[Parcel]:
-    parcels = []
-    for _, group in groupby(sorted(cells), key=lambda cell: cell.parcel):
+def _as_messages(cells: Iterable[Any]) -> list[Message]:
+    messages = []
+    for _, group in groupby(sorted(cells), key=lambda cell: cell.message):
         first, *_ = pieces = list(group)
         content = b"".join(piece.content for piece in pieces)
-        parcels.append(Parcel(first.block, first.sender, first.kind, content))
-    return parcels
+        messages.append(Message(first.block, first.sender, first.kind, content))
+    return messages
 
 
 def _in_large_tables(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.Table]:

@@ -54,7 +54,7 @@ class PooledTotals:
 
 
 @dataclass(frozen=True)
-class Standing:
+class PairTotals:
     """What one fit knows of some pairs, which include every tried pair into their targets."""
 
     p: float
@@ -66,7 +66,7 @@ class Standing:
     source_credit_elsewhere: np.ndarray
     source_expected_elsewhere: np.ndarray
 
-    def of(self, pairs: np.ndarray) -> Standing:
+    def of(self, pairs: np.ndarray) -> PairTotals:
         columns = {name: value[pairs] for name, value in vars(self).items() if name != "p"}
         return replace(self, **columns)
 
@@ -75,20 +75,18 @@ class Prior:
     """One p, times how well a pair's source does with others, times how readily its target
     follows others. Both effects are credit over expected credit, shrunk towards 1."""
 
-    def __init__(self, standing: Standing, source_strength: float, target_strength: float) -> None:
-        self._target, self._tries, self._strength = standing.target, standing.tries, target_strength
+    def __init__(self, totals: PairTotals, source_strength: float, target_strength: float) -> None:
+        self._target, self._tries, self._strength = (totals.target, totals.tries, target_strength)
 
         def source_effect(credit: np.ndarray, expected: np.ndarray) -> np.ndarray:
             return (credit + source_strength) / (expected + source_strength)
 
-        effect = source_effect(standing.source_credit, standing.source_expected)
-        expected = standing.p * effect * standing.tries
+        effect = source_effect(totals.source_credit, totals.source_expected)
+        expected = totals.p * effect * totals.tries
         self._target_expected = np.bincount(self._target, expected)
-        elsewhere = source_effect(
-            standing.source_credit_elsewhere, standing.source_expected_elsewhere
-        )
+        elsewhere = source_effect(totals.source_credit_elsewhere, totals.source_expected_elsewhere)
         expected_elsewhere = self._target_expected[self._target] - expected
-        self._scale = standing.p * elsewhere / (expected_elsewhere + target_strength)
+        self._scale = totals.p * elsewhere / (expected_elsewhere + target_strength)
 
     def target_effect(self, credit: np.ndarray) -> np.ndarray:
         earned = np.bincount(self._target, credit)
@@ -117,22 +115,22 @@ def share_credit(candidates: Candidates, chances: np.ndarray, anyway: np.ndarray
     return np.bincount(candidates.pair, chance / whole[case], len(chances))
 
 
-class Estimate(NamedTuple):
+class PairEstimates(NamedTuple):
     chances: np.ndarray
     credit: np.ndarray
     target_effect: np.ndarray
 
 
-def settle(
-    evidence: Evidence, fit: int, overall: Overall, standing: Standing, strengths: Strengths
-) -> Estimate:
+def run_em(
+    evidence: Evidence, fit: int, overall: Overall, totals: PairTotals, strengths: Strengths
+) -> PairEstimates:
     """Run EM on one block, with the sources' totals held still."""
     candidates = evidence.candidates.without(fit)
     anyway = overall.background.chance(evidence.unprompted[fit])
-    prior, credit = Prior(standing, strengths.source, strengths.target), standing.credit
+    prior, credit = Prior(totals, strengths.source, strengths.target), totals.credit
     for _ in range(_EM_STEPS):
         credit = share_credit(candidates, prior.chances(credit, strengths.pair), anyway)
-    return Estimate(prior.chances(credit, strengths.pair), credit, prior.target_effect(credit))
+    return PairEstimates(prior.chances(credit, strengths.pair), credit, prior.target_effect(credit))
 
 
 def start_from_one_p(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
@@ -147,8 +145,8 @@ def start_from_one_p(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
 
 def improve(overall: Sequence[Overall], strengths: Strengths, inbox: Inbox) -> Outbox:
     evidence, credits = inbox.take_one(Evidence), Credits({}, {})
-    for fit, standing in take_standings(inbox, evidence, overall).items():
-        estimate = settle(evidence, fit, overall[fit], standing, strengths)
+    for fit, totals in take_pair_totals(inbox, evidence, overall).items():
+        estimate = run_em(evidence, fit, overall[fit], totals, strengths)
         credits.credit[fit], credits.target_effect[fit] = estimate.credit, estimate.target_effect
     yield from _report(evidence, credits, overall, inbox.block)
 
@@ -163,15 +161,15 @@ def pool_sources(inbox: Inbox) -> Outbox:
         yield part.block, PooledTotals(answer)
 
 
-def take_standings(
+def take_pair_totals(
     inbox: Inbox, evidence: Evidence, overall: Sequence[Overall]
-) -> Mapping[int, Standing]:
+) -> Mapping[int, PairTotals]:
     credits = inbox.take_one(Credits)
     pooled = np.hstack([answer.totals for answer in inbox.take(PooledTotals)])
-    standings = {}
+    totals_by_fit = {}
     for n, (fit, tries) in enumerate(evidence.tries.items()):
         credit, expected = pooled[2 * n : 2 * n + 2, evidence.source]
-        standings[fit] = Standing(
+        totals_by_fit[fit] = PairTotals(
             overall[fit].p,
             evidence.target,
             tries,
@@ -181,7 +179,7 @@ def take_standings(
             credit - credits.credit[fit],
             expected - _expected(evidence, credits, overall, fit),
         )
-    return standings
+    return totals_by_fit
 
 
 def _expected(

@@ -18,7 +18,7 @@ from imax_spark.fitting.histories import (
     FOLDS,
     Histories,
     Incoming,
-    Residents,
+    OwnUsers,
     by_fit,
     count_by_fold,
     distinct,
@@ -94,7 +94,7 @@ class Starters:
 
 
 @dataclass
-class Census:
+class LogCounts:
     """Totals over the log. Arrays have an entry for each fit."""
 
     users: int
@@ -117,12 +117,12 @@ class Census:
 
 def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
     """The step of a block that has the pairs into its users, and the histories of both ends."""
-    residents, parts = inbox.take_one(Residents), inbox.take(Incoming)
+    own_users, parts = inbox.take_one(OwnUsers), inbox.take(Incoming)
     source_cuts = np.cumsum([len(part.sources.users) for part in parts])
     incoming = joined(parts)
     del parts
     sources, source = incoming.sources, incoming.source.astype(np.int32)
-    targets = residents.histories.of(distinct(np.append(incoming.dst, residents.histories.users)))
+    targets = own_users.histories.of(distinct(np.append(incoming.dst, own_users.histories.users)))
     target = np.searchsorted(targets.users, incoming.dst).astype(np.int32)
     actor, fold = targets.actor, fold_of(targets.item)
 
@@ -155,10 +155,10 @@ def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
     )
     held_out = _list_tries(scope, evidence, sources, targets, pair, cause, is_try)
     judged_folds = held_out.fold[held_out.in_log]
-    census = Census(
-        users=len(residents.histories.users),
+    counts = LogCounts(
+        users=len(own_users.histories.users),
         actions=len(actor),
-        repeats=residents.repeats,
+        repeats=own_users.repeats,
         ties=int((delay == 0).sum()),
         late=int((is_try & ~in_time).sum()),
         backward=int((delay < 0).sum()),
@@ -175,9 +175,9 @@ def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
     yield inbox.block, evidence
     yield inbox.block, held_out
     yield inbox.block, Starters(targets.item[starts], targets.users[actor[starts]])
-    yield 0, census
+    yield 0, counts
 
-    by_item = ItemActions(targets.item, targets.time, residents.followers, alone)
+    by_item = ItemActions(targets.item, targets.time, own_users.followers, alone)
     yield from scatter(by_item, by_item.item, inbox.block_count)
     order = _order_of_pairs(evidence, pair, delay)
     yield from scatter(order, order.low, inbox.block_count)

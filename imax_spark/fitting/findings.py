@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from imax_spark.fitting.chances import Strengths
-from imax_spark.fitting.evidence import Census, Scope
+from imax_spark.fitting.evidence import LogCounts, Scope
 from imax_spark.fitting.histories import ALL_ITEMS, FOLDS
 from imax_spark.fitting.judging import MODELS, Scores
 from imax_spark.fitting.overall import Overall, interval_of_p
@@ -23,7 +23,7 @@ _CLEAR_LEAD = 3  # standard errors
 @dataclass(frozen=True)
 class Findings:
     scope: Scope
-    census: Census
+    counts: LogCounts
     timing: Timing
     overall: list[Overall]
     strengths: Strengths
@@ -34,21 +34,21 @@ class Findings:
     mean_chance: float
 
     def as_json(self) -> dict[str, Any]:
-        census, window = self.census, self.scope.window
+        counts, window = self.counts, self.scope.window
         return {
             "p": self.overall[ALL_ITEMS].p,
             "p_interval": list(interval_of_p(self.overall)),
             "mean_probability": self.mean_chance,
             "window_seconds": None if window is None else window / 1e6,
-            "users": census.users,
+            "users": counts.users,
             "items": self.timing.items,
-            "actions": census.actions,
-            "repeats": census.repeats,
-            "ties": census.ties,
-            "late": census.late,
+            "actions": counts.actions,
+            "repeats": counts.repeats,
+            "ties": counts.ties,
+            "late": counts.late,
             "pairs": self.pairs,
-            "tried_pairs": census.tried_pairs,
-            "tries": int(census.tries[ALL_ITEMS]),
+            "tried_pairs": counts.tried_pairs,
+            "tries": int(counts.tries[ALL_ITEMS]),
             "prompted": self._prompted,
             "credited_share": self._credited_share,
             "strengths": self.strengths._asdict(),
@@ -97,12 +97,12 @@ class Findings:
 
     @property
     def _prompted(self) -> int:
-        return self.census.actions - int(self.census.unprompted[ALL_ITEMS])
+        return self.counts.actions - int(self.counts.unprompted[ALL_ITEMS])
 
     @property
     def _credited_share(self) -> float:
         # Tries made at one moment can all succeed, so an action may earn more than 1.
-        return min(self.credit, self._prompted) / self.census.actions
+        return min(self.credit, self._prompted) / self.counts.actions
 
     @property
     def _can_judge(self) -> bool:

@@ -65,7 +65,7 @@ class Incoming:
 
 
 @dataclass
-class Residents:
+class OwnUsers:
     """A block's own users who appear in the log."""
 
     histories: Histories
@@ -121,7 +121,7 @@ def send_histories(inbox: Inbox) -> Outbox:
 
     first, last = (np.searchsorted(src, histories.users, side) for side in _SIDES)
     followers = np.repeat(last - first, histories.lengths)
-    yield inbox.block, Residents(histories, followers, len(actions.user) - len(histories.item))
+    yield inbox.block, OwnUsers(histories, followers, len(actions.user) - len(histories.item))
 
 
 def joined(parts: Sequence[Incoming]) -> Incoming:

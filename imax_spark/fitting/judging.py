@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 
 from imax_spark.fitting.blocks import Inbox, Outbox
-from imax_spark.fitting.chances import Prior, Strengths, take_standings
-from imax_spark.fitting.evidence import Census, Evidence, HeldOut
+from imax_spark.fitting.chances import Prior, Strengths, take_pair_totals
+from imax_spark.fitting.evidence import Evidence, HeldOut, LogCounts
 from imax_spark.fitting.histories import ALL_ITEMS, FOLDS, by_fit
 from imax_spark.fitting.overall import Overall
 
@@ -25,7 +25,7 @@ _CALIBRATION_GROUPS = 10
 
 
 @dataclass
-class TrialLosses:
+class StrengthLosses:
     losses: np.ndarray  # by fold and choice of strengths
 
 
@@ -66,10 +66,10 @@ def try_strengths(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
     """Score every choice on every fold. Users who never act count here, as they do in the fit."""
     evidence, held_out = inbox.take_one(Evidence), inbox.take_one(HeldOut)
     losses = np.zeros((FOLDS, len(_CHOICES)))
-    for fold, whole in take_standings(inbox, evidence, overall).items():
+    for fold, whole in take_pair_totals(inbox, evidence, overall).items():
         if fold == ALL_ITEMS:
             continue
-        standing = whole.of(held_out.pairs)
+        totals = whole.of(held_out.pairs)
         in_fold = held_out.fold[held_out.try_case] == fold
         acted = held_out.acted[held_out.try_case]
         # A failure's loss is the sum of its tries', so these need only be counted.
@@ -79,20 +79,20 @@ def try_strengths(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
         own_actions = evidence.unprompted[fold, held_out.target[cases]]
         idle = 1 - overall[fold].background.chance(own_actions, ever=True)
         for source, target in product(_LEVELS, repeat=2):
-            prior = Prior(standing, source, target)
+            prior = Prior(totals, source, target)
             for strength in _LEVELS:
-                misses = np.log1p(-prior.chances(standing.credit, strength))
+                misses = np.log1p(-prior.chances(totals.credit, strength))
                 hits = 1 - idle * np.exp(np.bincount(case, misses[pair]))
                 loss = -(failures * misses).sum() - np.log(np.maximum(hits, _CERTAINTY)).sum()
                 losses[fold, _CHOICES.index(Strengths(source, target, strength))] = loss
-    yield 0, TrialLosses(losses)
+    yield 0, StrengthLosses(losses)
 
 
-def choose_strengths(trial: TrialLosses) -> list[Strengths]:
+def choose_strengths(tried: StrengthLosses) -> list[Strengths]:
     """Return the strengths of each fit. A fold has no say in those that it is judged by."""
     price = -_PRICE_OF_WEAKNESS * np.log(_CHOICES).sum(axis=1)
     # Rounded, so that the order in which blocks were added cannot settle a tie.
-    return [_CHOICES[np.argmin(np.round(losses + price, 4))] for losses in by_fit(trial.losses)]
+    return [_CHOICES[np.argmin(np.round(losses + price, 4))] for losses in by_fit(tried.losses)]
 
 
 def score(
@@ -100,7 +100,7 @@ def score(
     held_out: HeldOut,
     chances: Mapping[int, np.ndarray],
     overall: Sequence[Overall],
-    census: Census,
+    counts: LogCounts,
 ) -> Scores:
     """Predict each fold's cases from `chances[fold]`, and from the two baselines."""
     bins = len(_BINS) + 1
@@ -116,11 +116,11 @@ def score(
         target, acted = held_out.target[cases], held_out.acted[cases]
         misses = np.log1p(-chances[fold][held_out.pairs])[held_out.try_pair]
         anyway = overall[fold].background.chance(evidence.unprompted[fold, target], ever=True)
-        plain_p = (census.responses[fold] + 0.5) / (census.tries[fold] + 1)
+        plain_p = (counts.responses[fold] + 0.5) / (counts.tries[fold] + 1)
         predictions = (
             1 - (1 - anyway) * np.exp(np.bincount(held_out.try_case, misses)[cases]),
             1 - (1 - plain_p) ** tries[cases],
-            _own_rates(held_out, fold, census, len(evidence.target_keys))[target],
+            _own_rates(held_out, fold, counts, len(evidence.target_keys))[target],
         )
         scores.cases[fold] = len(acted)
         for model, unclipped in enumerate(predictions):
@@ -133,10 +133,10 @@ def score(
     return scores
 
 
-def _own_rates(held_out: HeldOut, fold: int, census: Census, size: int) -> np.ndarray:
+def _own_rates(held_out: HeldOut, fold: int, counts: LogCounts, size: int) -> np.ndarray:
     """Return the share of each user's cases in the other folds in which they acted, whoever
     tried, with one action at everybody's rate added."""
-    everybody = (census.judged_responses[fold] + 0.5) / (census.judged_cases[fold] + 1)
+    everybody = (counts.judged_responses[fold] + 0.5) / (counts.judged_cases[fold] + 1)
     seen = held_out.fold != fold
     cases = np.bincount(held_out.target[seen], minlength=size)
     acted = np.bincount(held_out.target[seen & held_out.acted], minlength=size)

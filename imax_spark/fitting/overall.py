@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from imax_spark.diffusion.interval import Z95
-from imax_spark.fitting.evidence import Census
+from imax_spark.fitting.evidence import LogCounts
 from imax_spark.fitting.histories import ALL_ITEMS, FOLDS
 from imax_spark.fitting.timing import Timing
 
@@ -41,16 +41,16 @@ class Overall:
     stderr: float  # were the tries independent
 
 
-def fit_overall(census: Census, timing: Timing, vertex_count: int) -> list[Overall]:
+def fit_overall(counts: LogCounts, timing: Timing, vertex_count: int) -> list[Overall]:
     """Return the figures of each fit."""
-    kinds = np.array([(*kind, times) for kind, times in sorted(census.cases.items())])
+    kinds = np.array([(*kind, times) for kind, times in sorted(counts.cases.items())])
     fits = []
     for fit in range(FOLDS + 1):
-        background = _background(census, timing, vertex_count, fit)
+        background = _background(counts, timing, vertex_count, fit)
         _, own_actions, candidates, latest, times = kinds[kinds[:, 0] == fit].T
         anyway = background.chance(own_actions)
         fits.append(
-            Overall(background, *_one_p(census.tries[fit], anyway, candidates, latest, times))
+            Overall(background, *_one_p(counts.tries[fit], anyway, candidates, latest, times))
         )
     return fits
 
@@ -66,10 +66,10 @@ def interval_of_p(fits: list[Overall]) -> tuple[float, float]:
     return max(whole.p - margin, 0.0), min(whole.p + margin, 1.0)
 
 
-def _background(census: Census, timing: Timing, vertex_count: int, fit: int) -> Background:
-    mean = census.unprompted[fit] / vertex_count
+def _background(counts: LogCounts, timing: Timing, vertex_count: int, fit: int) -> Background:
+    mean = counts.unprompted[fit] / vertex_count
     # Users differ by as much as their counts vary beyond what chance alone would give.
-    excess = census.unprompted_squares[fit] / vertex_count - mean**2 - mean
+    excess = counts.unprompted_squares[fit] / vertex_count - mean**2 - mean
     prior = np.clip(mean**2 / excess, _WEAKEST_PRIOR, _STRONGEST_PRIOR) if excess > 0 else None
     occasions = max(timing.followers[fit], 1) * vertex_count
     return Background(

@@ -14,12 +14,12 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError
 from imax_spark.fitting import chances, judging, replay
-from imax_spark.fitting.blocks import Blocks, Inbox, Mail, Outbox, Step
+from imax_spark.fitting.blocks import Blocks, Inbox, Messages, Outbox, Step
 from imax_spark.fitting.chances import Strengths
 from imax_spark.fitting.evidence import (
-    Census,
     Evidence,
     HeldOut,
+    LogCounts,
     Scope,
     Starters,
     gather_evidence,
@@ -73,31 +73,33 @@ def fit_chances(
     # Histories are copied to the followers' blocks, which takes more room the more tries there
     # are. The cores have no say, so that any cluster gives the very same fit.
     blocks = Blocks(scratch, math.ceil((rows + min(tries / 10, 4 * rows)) / _ROWS_PER_BLOCK))
-    pairs = blocks.deal(graph.frame.edges.select("src", "dst"), Pairs, "src")
-    dealt = pairs + blocks.deal(actions, Actions, "user")
-    fitted, findings = run_passes(blocks, dealt, scope, graph.report.vertices, graph.shape.pairs)
+    pairs = blocks.partition(graph.frame.edges.select("src", "dst"), Pairs, "src")
+    inputs = pairs + blocks.partition(actions, Actions, "user")
+    fitted, findings = run_passes(blocks, inputs, scope, graph.report.vertices, graph.shape.pairs)
     return blocks.rows(fitted, FittedPairs, _FITTED), findings
 
 
 def run_passes(
-    blocks: Blocks, dealt: Mail, scope: Scope, vertex_count: int, pair_count: int
-) -> tuple[Mail, Findings]:
+    blocks: Blocks, inputs: Messages, scope: Scope, vertex_count: int, pair_count: int
+) -> tuple[Messages, Findings]:
     log.info("Counting each pair's tries")
-    gathered = blocks.run([send_histories, partial(gather_evidence, scope)], dealt)
-    census = blocks.total(gathered, Census)
-    if not census.cases:
-        raise _nothing_in_order(census)
+    gathered = blocks.run([send_histories, partial(gather_evidence, scope)], inputs)
+    counts = blocks.total(gathered, LogCounts)
+    if not counts.cases:
+        raise _nothing_in_order(counts)
     survey = [partial(survey_timing, scope.window)]
     timing = blocks.total(gathered.of(ItemActions, PairOrder), Timing, after=survey)
-    overall = fit_overall(census, timing, vertex_count)
+    overall = fit_overall(counts, timing, vertex_count)
 
-    log.info("Fitting the chances to %s tries", f"{census.tries[ALL_ITEMS]:,}")
+    log.info("Fitting the chances to %s tries", f"{counts.tries[ALL_ITEMS]:,}")
     start = partial(chances.start_from_one_p, overall)
     credits = blocks.run([start, chances.pool_sources], gathered.of(Evidence))
     improve = partial(chances.improve, overall, _OPENING_STRENGTHS)
     credits = blocks.run([improve, chances.pool_sources], gathered.of(Evidence) + credits)
-    trial = [partial(judging.try_strengths, overall)]
-    losses = blocks.total(gathered.of(Evidence, HeldOut) + credits, judging.TrialLosses, trial)
+    try_each = [partial(judging.try_strengths, overall)]
+    losses = blocks.total(
+        gathered.of(Evidence, HeldOut) + credits, judging.StrengthLosses, try_each
+    )
     strengths = judging.choose_strengths(losses)
 
     log.info("Judging the fit on held-out items")
@@ -106,12 +108,12 @@ def run_passes(
         : replay.affordable_items(overall[ALL_ITEMS].p, pair_count)
     ]
     items = np.array([item for item, _, _ in replayed], np.int64)
-    finish = partial(_finish, overall, strengths, census, items)
+    finish = partial(_finish, overall, strengths, counts, items)
     finished = blocks.run([finish], gathered.of(Evidence, HeldOut, Starters) + credits)
     scores, totals = blocks.total(finished, judging.Scores), blocks.total(finished, Totals)
     steps: list[Step] = [*[replay.spread] * replay.STEPS, partial(replay.count_reach, len(items))]
-    stage = finished.of(replay.LivePairs, replay.Arrivals, replay.Audience)
-    reach = blocks.total(stage, replay.Reach, after=steps)
+    replaying = finished.of(replay.LivePairs, replay.Activations, replay.ReplayState)
+    reach = blocks.total(replaying, replay.Reach, after=steps)
     cascades = [
         {"starters": starters, "real": size, "predicted": float(predicted)}
         for (_, size, starters), predicted in zip(
@@ -120,7 +122,7 @@ def run_passes(
     ]
     return finished, Findings(
         scope,
-        census,
+        counts,
         timing,
         overall,
         strengths[ALL_ITEMS],
@@ -135,15 +137,15 @@ def run_passes(
 def _finish(
     overall: Sequence[Overall],
     strengths: Sequence[Strengths],
-    census: Census,
+    counts: LogCounts,
     replayed_items: np.ndarray,
     inbox: Inbox,
 ) -> Outbox:
     """The last round of EM, each fit with its chosen strengths, and all that follows from it."""
     evidence = inbox.take_one(Evidence)
     estimates = {
-        fit: chances.settle(evidence, fit, overall[fit], standing, strengths[fit])
-        for fit, standing in chances.take_standings(inbox, evidence, overall).items()
+        fit: chances.run_em(evidence, fit, overall[fit], totals, strengths[fit])
+        for fit, totals in chances.take_pair_totals(inbox, evidence, overall).items()
     }
     whole = estimates[ALL_ITEMS]
     fitted = FittedPairs(
@@ -157,9 +159,9 @@ def _finish(
     yield inbox.block, fitted
     yield 0, Totals(float(whole.credit.sum()), float(whole.chances.sum()))
     by_fit = {fit: estimate.chances for fit, estimate in estimates.items()}
-    yield 0, judging.score(evidence, inbox.take_one(HeldOut), by_fit, overall, census)
+    yield 0, judging.score(evidence, inbox.take_one(HeldOut), by_fit, overall, counts)
     starters = inbox.take_one(Starters)
-    yield from replay.set_stage(evidence, by_fit[0], starters, replayed_items, inbox)
+    yield from replay.start(evidence, by_fit[0], starters, replayed_items, inbox)
 
 
 def _measure(graph: Graph, actions: DataFrame) -> tuple[int, float]:
@@ -177,16 +179,16 @@ def _measure(graph: Graph, actions: DataFrame) -> tuple[int, float]:
     return totals[0], totals[1] or 0.0
 
 
-def _nothing_in_order(census: Census) -> InputError:
-    if census.late:
-        fix = f"{census.late:,} did so after the window had closed. Give a longer --window"
-    elif census.backward:
+def _nothing_in_order(counts: LogCounts) -> InputError:
+    if counts.late:
+        fix = f"{counts.late:,} did so after the window had closed. Give a longer --window"
+    elif counts.backward:
         fix = (
-            f"The target came first {census.backward:,} times. If the edges run from follower to "
+            f"The target came first {counts.backward:,} times. If the edges run from follower to "
             "followed, turn them round with --reverse"
         )
-    elif census.ties:
-        fix = f"Both acted at the same time {census.ties:,} times. Give finer times in --time"
+    elif counts.ties:
+        fix = f"Both acted at the same time {counts.ties:,} times. Give finer times in --time"
     else:
         fix = "No two neighbours share an item. Check --user and --item, or give a longer log"
     return InputError(

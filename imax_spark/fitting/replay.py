@@ -25,13 +25,13 @@ class LivePairs:
 
 
 @dataclass
-class Arrivals:
+class Activations:
     cascade: np.ndarray  # the item's position times TRIALS, plus the trial
     user: np.ndarray
 
 
 @dataclass
-class Audience:
+class ReplayState:
     """The users of a block who can be reached. A place is a position among them."""
 
     users: np.ndarray
@@ -51,7 +51,7 @@ def affordable_items(p: float, pair_count: int) -> int:
     return int(np.clip(items, _FEWEST_ITEMS, MOST_REPLAYED_ITEMS))
 
 
-def set_stage(
+def start(
     evidence: Evidence, chances: np.ndarray, starters: Starters, items: np.ndarray, inbox: Inbox
 ) -> Outbox:
     """Send what `spread` starts from. `items` is sorted."""
@@ -66,46 +66,46 @@ def set_stage(
 
     chosen = np.searchsorted(items, starters.item) < np.searchsorted(items, starters.item, "right")
     cascades = np.searchsorted(items, starters.item[chosen])[:, None] * TRIALS + np.arange(TRIALS)
-    yield inbox.block, Arrivals(cascades.ravel(), np.repeat(starters.user[chosen], TRIALS))
+    yield inbox.block, Activations(cascades.ravel(), np.repeat(starters.user[chosen], TRIALS))
     nothing = np.zeros(0, np.int64)
-    yield inbox.block, Audience(evidence.target_keys, nothing, nothing, nothing)
+    yield inbox.block, ReplayState(evidence.target_keys, nothing, nothing, nothing)
 
 
 def spread(inbox: Inbox) -> Outbox:
     """Take a step of every cascade. A lone block waits for no other, and goes on to the end."""
-    audience = inbox.take_one(Audience)
+    state = inbox.take_one(ReplayState)
     if parts := inbox.take(LivePairs):
         pairs = stacked(parts)
-        place = np.searchsorted(audience.users, pairs.src)
-        can_try = place < np.searchsorted(audience.users, pairs.src, "right")
-        live = (pairs.trial * len(audience.users) + place)[can_try]
+        place = np.searchsorted(state.users, pairs.src)
+        can_try = place < np.searchsorted(state.users, pairs.src, "right")
+        live = (pairs.trial * len(state.users) + place)[can_try]
         order = np.argsort(live)
-        audience.live, audience.live_dst = live[order], pairs.dst[can_try][order]
+        state.live, state.live_dst = live[order], pairs.dst[can_try][order]
 
-    arrivals = _pass_on(audience, stacked(inbox.take(Arrivals)))
-    while inbox.block_count == 1 and len(arrivals.user):
-        arrivals = _pass_on(audience, arrivals)
-    yield from scatter(arrivals, arrivals.user, inbox.block_count)
-    yield inbox.block, audience
+    activations = _pass_on(state, stacked(inbox.take(Activations)))
+    while inbox.block_count == 1 and len(activations.user):
+        activations = _pass_on(state, activations)
+    yield from scatter(activations, activations.user, inbox.block_count)
+    yield inbox.block, state
 
 
 def count_reach(item_count: int, inbox: Inbox) -> Outbox:
-    audience = inbox.take_one(Audience)
-    onward = _pass_on(audience, stacked(inbox.take(Arrivals)))
-    item = audience.reached // max(len(audience.users), 1) // TRIALS
+    state = inbox.take_one(ReplayState)
+    onward = _pass_on(state, stacked(inbox.take(Activations)))
+    item = state.reached // max(len(state.users), 1) // TRIALS
     yield 0, Reach(np.bincount(item, minlength=item_count), len(onward.user))
 
 
-def _pass_on(audience: Audience, arrivals: Arrivals) -> Arrivals:
-    """Add the arrivals to those reached, and return where the new ones lead."""
-    size = len(audience.users)
-    keys = distinct(arrivals.cascade * size + np.searchsorted(audience.users, arrivals.user))
-    at = np.searchsorted(audience.reached, keys)
-    is_new = at == np.searchsorted(audience.reached, keys, "right")
-    audience.reached = np.insert(audience.reached, at[is_new], keys[is_new])
+def _pass_on(state: ReplayState, activations: Activations) -> Activations:
+    """Add the activations to those reached, and return where the new ones lead."""
+    size = len(state.users)
+    keys = distinct(activations.cascade * size + np.searchsorted(state.users, activations.user))
+    at = np.searchsorted(state.reached, keys)
+    is_new = at == np.searchsorted(state.reached, keys, "right")
+    state.reached = np.insert(state.reached, at[is_new], keys[is_new])
 
     cascade, place = np.divmod(keys[is_new], max(size, 1))
     source = cascade % TRIALS * size + place
-    first = np.searchsorted(audience.live, source)
-    lengths = np.searchsorted(audience.live, source, "right") - first
-    return Arrivals(np.repeat(cascade, lengths), audience.live_dst[ranges(first, lengths)])
+    first = np.searchsorted(state.live, source)
+    lengths = np.searchsorted(state.live, source, "right") - first
+    return Activations(np.repeat(cascade, lengths), state.live_dst[ranges(first, lengths)])

@@ -53,12 +53,12 @@ def simulate(pairs, chances, items, unprompted, in_steps=False, seed=0):
     return np.array(rows)
 
 
-class LocalMail(list):
+class LocalMessages(list):
     def of(self, *kinds):
-        return LocalMail(p for p in self if p.kind in [kind.__name__ for kind in kinds])
+        return LocalMessages(p for p in self if p.kind in [kind.__name__ for kind in kinds])
 
     def __add__(self, other):
-        return LocalMail([*self, *other])
+        return LocalMessages([*self, *other])
 
 
 class LocalBlocks:
@@ -67,33 +67,33 @@ class LocalBlocks:
     def __init__(self, count):
         self.count = count
 
-    def deal(self, table, keys):
-        return LocalMail(blocks.packed(blocks.scatter(table, keys, self.count), 0))
+    def partition(self, table, keys):
+        return LocalMessages(blocks.packed(blocks.scatter(table, keys, self.count), 0))
 
-    def run(self, steps, mail):
+    def run(self, steps, sent):
         for step in steps:
             inboxes = [
-                blocks.Inbox(block, self.count, [p for p in mail if p.block == block])
+                blocks.Inbox(block, self.count, [p for p in sent if p.block == block])
                 for block in range(self.count)
             ]
-            mail = LocalMail(p for inbox in inboxes for p in blocks.perform(step, inbox))
-        return mail
+            sent = LocalMessages(p for inbox in inboxes for p in blocks.perform(step, inbox))
+        return sent
 
-    def total(self, mail, kind, after=()):
-        return blocks.added(messages(self.run(after, mail), kind))
+    def total(self, sent, kind, after=()):
+        return blocks.added(messages(self.run(after, sent), kind))
 
 
-def messages(mail, kind):
-    return [pickle.loads(parcel.content) for parcel in mail.of(kind)]
+def messages(sent, kind):
+    return [pickle.loads(message.content) for message in sent.of(kind)]
 
 
 def fit_here(pairs, actions, window=None, block_count=1, folds=5, share=1.0):
     """Return the fitted pairs, indexed by (src, dst), and what run.json would say of the fit."""
     pairs, actions, local = np.array(pairs), np.array(actions), LocalBlocks(block_count)
-    dealt = local.deal(Pairs(*pairs.T), pairs[:, 0]) + local.deal(
+    inputs = local.partition(Pairs(*pairs.T), pairs[:, 0]) + local.partition(
         Actions(*actions.T), actions[:, 0]
     )
     vertices = len(np.union1d(pairs, actions[:, 0]))
-    mail, findings = run_passes(local, dealt, Scope(window, folds, share), vertices, len(pairs))
-    fitted = pd.DataFrame(vars(blocks.stacked(messages(mail, FittedPairs))))
+    sent, findings = run_passes(local, inputs, Scope(window, folds, share), vertices, len(pairs))
+    fitted = pd.DataFrame(vars(blocks.stacked(messages(sent, FittedPairs))))
     return fitted.set_index(["src", "dst"]).sort_index(), findings.as_json()

@@ -4,8 +4,8 @@ import pytest
 from pyspark.sql import functions as F
 
 from imax_spark.option_values import money
-from imax_spark.read.people.amount_cells import read_amounts, survey_shapes
-from imax_spark.read.people.amounts import Shape, judge_shapes
+from imax_spark.read.people.amount_cells import read_amounts, survey_patterns
+from imax_spark.read.people.amounts import CellPattern, judge_patterns
 
 BAD = None
 # Each is a whole column, since the other cells settle what one of them means.
@@ -30,8 +30,8 @@ COLUMNS = [
 ]
 
 
-def shapes_of(cells):
-    return [Shape(cell, cell) for cell in cells]
+def patterns_of(cells):
+    return [CellPattern(cell, cell) for cell in cells]
 
 
 @pytest.mark.compat
@@ -39,7 +39,7 @@ def test_amounts_as_people_write_them(spark):
     for column in COLUMNS:
         rows = spark.range(1).select(F.explode(F.array(*map(F.lit, column))).alias("cell"))
         rows, cell = rows.coalesce(1), F.col("cell")
-        number = read_amounts(judge_shapes(survey_shapes(rows, cell)), cell, {".", ","})
+        number = read_amounts(judge_patterns(survey_patterns(rows, cell)), cell, {".", ","})
         read = {text: found and float(found) for text, found in rows.select(cell, number).collect()}
         assert read == column
 
@@ -53,11 +53,11 @@ def test_amounts_as_people_write_them(spark):
     ],
 )
 def test_one_currency_has_several_spellings(cells, currencies):
-    assert judge_shapes(shapes_of(cells)).currencies == currencies
+    assert judge_patterns(patterns_of(cells)).currencies == currencies
 
 
 def test_plain_numbers_need_no_verdict():
-    assert not judge_shapes(shapes_of(["0.5", "1e-3", "1,234.5", " 12"])).readings
+    assert not judge_patterns(patterns_of(["0.5", "1e-3", "1,234.5", " 12"])).readings
 
 
 @pytest.mark.parametrize(

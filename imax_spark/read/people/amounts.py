@@ -34,8 +34,8 @@ _ALWAYS_WITH_A_POINT = {"USD", "GBP"}
 
 
 @dataclass(frozen=True)
-class Shape:
-    pattern: str  # the cell with its digits made alike
+class CellPattern:
+    text: str  # the cell with its digits made alike
     example: str
     rows: int = 1
 
@@ -59,7 +59,7 @@ class AmountColumn:
     """How to read the cells that `number_text` cannot read alone."""
 
     readings: dict[str, tuple[str, int]] = field(default_factory=dict)  # decimal mark and exponent
-    ambiguous: dict[str, str] = field(default_factory=dict)  # shapes, each with a cell
+    ambiguous: dict[str, str] = field(default_factory=dict)  # patterns, each with a cell
     currencies: Counter[str] = field(default_factory=Counter)  # rows for each
     examples: dict[str, str] = field(default_factory=dict)  # a cell in each currency
 
@@ -76,7 +76,7 @@ class Money(Decimal):
 
 def read_money(text: str) -> Money | None:
     """Read one amount by itself. Return None if it is none, or is ambiguous as 10.000 is."""
-    column = judge_shapes([Shape(text, text)])
+    column = judge_patterns([CellPattern(text, text)])
     amount = _parse(text)
     if amount is None or column.ambiguous or column.has_percentages:
         return None
@@ -92,21 +92,21 @@ def currency_code(sign: str) -> str:
     return _CODES.get(sign, sign)
 
 
-def judge_shapes(shapes: Iterable[Shape]) -> AmountColumn:
-    """Settle what each shape of one column means, by the evidence of all of them."""
-    amounts = {shape: amount for shape in shapes if (amount := _parse(shape.example))}
+def judge_patterns(patterns: Iterable[CellPattern]) -> AmountColumn:
+    """Settle what each pattern of one column means, by the evidence of all of them."""
+    amounts = {pattern: amount for pattern in patterns if (amount := _parse(pattern.example))}
     settled = _settle_doubts(list(amounts.values()))
     column = AmountColumn()
-    for shape, amount in amounts.items():
+    for pattern, amount in amounts.items():
         if amount.currency:
-            column.currencies[amount.currency] += shape.rows
-            column.examples.setdefault(amount.currency, shape.example)
+            column.currencies[amount.currency] += pattern.rows
+            column.examples.setdefault(amount.currency, pattern.example)
         if amount.doubtful_mark and amount in settled:
-            column.readings[shape.pattern] = settled[amount], amount.exponent
+            column.readings[pattern.text] = settled[amount], amount.exponent
         elif amount.doubtful_mark:
-            column.ambiguous[shape.pattern] = shape.example
-        elif not looks_numeric(shape.example.strip(" ")):
-            column.readings[shape.pattern] = amount.decimal_mark or ".", amount.exponent
+            column.ambiguous[pattern.text] = pattern.example
+        elif not looks_numeric(pattern.example.strip(" ")):
+            column.readings[pattern.text] = amount.decimal_mark or ".", amount.exponent
     return column
 
 

@@ -14,8 +14,8 @@ from pyspark.sql.types import StringType
 
 from imax_spark.errors import InputError
 from imax_spark.log import stop
-from imax_spark.read.people.amount_cells import looks_ambiguous, read_amounts, survey_shapes
-from imax_spark.read.people.amounts import AmountColumn, currency_code, judge_shapes
+from imax_spark.read.people.amount_cells import looks_ambiguous, read_amounts, survey_patterns
+from imax_spark.read.people.amounts import AmountColumn, currency_code, judge_patterns
 from imax_spark.read.people.problems import BadRows, in_one_message, problems_of, some_rows
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_table
@@ -197,7 +197,7 @@ def _with_figure(
     """Add the number `part`, and `part_status` for what is wrong with it."""
     index, cell, (sql_type, fault) = used[part], F.col(f"{part}_cell"), _FIGURES[part]
     if isinstance(table.types[index], StringType):
-        amounts = judge_shapes(survey_shapes(rows, cell))
+        amounts = judge_patterns(survey_patterns(rows, cell))
         marks = table.decimal_marks(index, [used["id"]])
         if not marks and table.format not in ("xlsx", "json", "jsonl"):  # whose numbers are typed
             _stop_on_thousands(amounts, table.name, part)
