@@ -140,15 +140,12 @@ def source(value: Any) -> Any:
 def money(value: Any) -> Decimal:
     """A number, or any text that a fee may be."""
     with suppress(InvalidOperation):
-        amount = _written_money(value.strip()) if isinstance(value, str) else _exactly(value)
+        amount = _written_money(value.strip()) if isinstance(value, str) else value
+        amount = amount if isinstance(amount, Decimal) else Decimal(str(amount))
         exponent = amount.as_tuple().exponent
         if isinstance(exponent, int) and exponent >= -_MONEY_DIGITS and 0 <= amount < 10**20:
             return amount
     raise ValueError("an amount of at least 0, such as 1500, 99.50 or 2.5k")
-
-
-def _exactly(value: Any) -> Decimal:
-    return value if isinstance(value, Decimal) else Decimal(str(value))
 
 
 def _written_money(written: str) -> Decimal:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from decimal import Decimal
 
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
@@ -12,7 +13,7 @@ from imax_spark.campaign.campaign import Campaign, rows_by_key
 from imax_spark.campaign.campaign_options import CampaignOptions
 from imax_spark.campaign.groups import count_groups, number_groups
 from imax_spark.campaign.money import tidy, total
-from imax_spark.campaign.side_inputs import read_side_inputs, report_empty, with_defaults
+from imax_spark.campaign.side_inputs import read_side_inputs, report_empty
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Graph
@@ -20,6 +21,7 @@ from imax_spark.graph.ids import among
 from imax_spark.read.people.id_lists import IdList
 from imax_spark.read.people.problems import in_one_message
 from imax_spark.read.people.vertex_tables import VertexTable
+from imax_spark.read.tabular.figures import EXACT_DECIMAL
 
 _GAPS = {  # by `is_read`
     True: "blank in the table",
@@ -107,7 +109,13 @@ def _with_table(campaign: Campaign, people: DataFrame, table: VertexTable) -> Da
                 f"{table.name} lists the vertex {campaign.graph.labels_of([key])[0]!r} in two "
                 "spellings, on rows that differ. Keep one row for each vertex."
             )
-    return with_defaults(people.join(rows, "id", "left"), campaign.options)
+    people, options = people.join(rows, "id", "left"), campaign.options
+    if options.default_value is not None:
+        people = people.fillna(float(options.default_value), "value")
+    if isinstance(options.default_cost, Decimal):
+        default = F.lit(f"{options.default_cost:f}").cast(EXACT_DECIMAL)
+        people = people.withColumn("cost", F.coalesce("cost", default))
+    return people
 
 
 def _check_included(campaign: Campaign, people: DataFrame) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from decimal import Decimal
+from itertools import accumulate, takewhile
 from typing import Any
 
 from pyspark.sql import Row
@@ -57,12 +58,9 @@ def read_old_seeds(campaign: Campaign, source: Any, name: str) -> list[int]:
 
 def running_cost(campaign: Campaign, keys: list[int]) -> list[Decimal | None]:
     """Return what the first 1, 2, ... of `keys` cost: None from the first who has no cost."""
-    spent: list[Decimal | None] = []
-    so_far: Decimal | None = Decimal(0)
-    for cost in _costs(campaign, keys):
-        so_far = None if so_far is None or cost is None else tidy(EXACT.add(so_far, cost))
-        spent.append(so_far)
-    return spent
+    priced = takewhile(lambda cost: cost is not None, _costs(campaign, keys))
+    spent = list(map(tidy, accumulate(priced, EXACT.add)))
+    return [*spent, *[None] * (len(keys) - len(spent))]
 
 
 def _read(campaign: Campaign, source: Any, label: str) -> list[int]:
@@ -72,7 +70,7 @@ def _read(campaign: Campaign, source: Any, label: str) -> list[int]:
     return keys
 
 
-def _costs(campaign: Campaign, keys: list[int]) -> list[Decimal | None]:
+def _costs(campaign: Campaign, keys: list[int]) -> list[Any]:
     if not campaign.has_costs:
         return [None] * len(keys)
     return [row["cost"] for row in campaign.rows_of(keys)]

@@ -6,10 +6,8 @@ import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any
 
-from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.campaign.campaign_options import CampaignOptions
@@ -22,7 +20,6 @@ from imax_spark.read.people.vertex_tables import VertexTable, read_vertex_table
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.column_names import names_among
-from imax_spark.read.tabular.figures import EXACT_DECIMAL
 
 LISTS = ("exclude", "candidates", "reached", "finished", "include")
 _WHEN_EMPTY = {
@@ -101,16 +98,6 @@ def report_empty(name: str, listed: IdList, source: Any) -> None:
             "empty_list",
             f"{listed.name} holds no ids, so {_WHEN_EMPTY[name]}. Did its export fail?",
         )
-
-
-def with_defaults(rows: DataFrame, options: CampaignOptions) -> DataFrame:
-    """Fill the gaps in `value` and `cost` from --default-value and --default-cost."""
-    if options.default_value is not None:
-        rows = rows.fillna(float(options.default_value), "value")
-    if isinstance(options.default_cost, Decimal):
-        default = F.lit(f"{options.default_cost:f}").cast(EXACT_DECIMAL)
-        rows = rows.withColumn("cost", F.coalesce("cost", default))
-    return rows
 
 
 def _read_list(scratch: Scratch, source: Any, option: str, options: CampaignOptions) -> IdList:

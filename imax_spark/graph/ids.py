@@ -5,6 +5,8 @@ Integers are their own keys, which spares the largest graphs two joins. Other id
 
 from __future__ import annotations
 
+from itertools import accumulate
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
@@ -30,14 +32,12 @@ def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
     # Partition boundaries are sampled, so places differ between runs. Ranks do not.
     partition = F.shiftright("place", _ROW_BITS)
     odd = (F.count_if(text.rlike(pattern)) for pattern in (MAY_HAVE_A_TWIN, NOT_ASCII))
-    counts = sorted(placed.groupBy(partition).agg(F.count("*"), *odd).collect())
+    counts = placed.groupBy(partition).agg(F.count("*"), *odd).collect()
     if any(row[2] for row in counts):
         stop_on_twins(placed.select(text.alias("text")), not any(row[3] for row in counts))
-    starts, total = [], 0
-    for index, size, *_ in counts:
-        starts.append(f"{index}L, {total}L")
-        total += size
-    start = F.expr(f"map({', '.join(starts)})")[partition]
+    sizes = {index: size for index, size, *_ in counts}
+    starts = accumulate(sizes.get(index, 0) for index in range(-1, max(sizes, default=0)))
+    start = F.expr(f"array({', '.join(f'{first}L' for first in starts)})")[partition.cast("int")]
     rank = start + F.col("place").bitwiseAND((1 << _ROW_BITS) - 1)
     return placed.select(rank.alias("id"), "label")
 

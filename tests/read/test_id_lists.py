@@ -104,7 +104,7 @@ def test_csv_figures():
 def test_a_rank_sets_the_order_and_an_empty_plan_adds_nobody(read, tmp_path):
     (tmp_path / "a.csv").write_text("id,Rank\nc,\nb,10\na,2\n")
     assert read(tmp_path / "a.csv") == ["a", "b", "c"]
-    runs = seeds(["ann", None]).assign(run_id=["x", "y"])
+    runs = seeds(["ann", None]).assign(created_at=pd.Timestamp("2024-05-01").as_unit("ns"))
     runs.to_parquet(tmp_path / "runs.parquet")
     assert read(runs) == read(tmp_path / "runs.parquet") == ["ann"]
 

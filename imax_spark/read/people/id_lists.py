@@ -7,34 +7,32 @@ import numbers
 import os
 import re
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
-from imax_spark.cluster.faults import analysed
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError
 from imax_spark.read.formats.detect import COLUMNAR_FORMATS, GRAPH_FORMATS, detect_format
 from imax_spark.read.formats.streams import read_whole
 from imax_spark.read.formats.text.encoding import decode_text
-from imax_spark.read.formats.typed_tables import read_catalog_table, read_columnar
 from imax_spark.read.formats.workbooks import read_sheet
 from imax_spark.read.locations import locate
-from imax_spark.read.people.id_text import either_name, id_columns, is_own_output, parse_list
+from imax_spark.read.people.id_text import id_columns, is_own_output, parse_list
 from imax_spark.read.people.side_files import is_path, is_table_name
-from imax_spark.read.read_options import TABLE_PREFIX
+from imax_spark.read.sources import read_table
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.column_names import is_id_name, list_columns, matching
 from imax_spark.read.tabular.id_types import common_id_type, id_as, id_rules
+from imax_spark.read.tabular.raw_table import Table
 from imax_spark.read.tabular.row_status import FAULTS, Status, first_that_holds
 
 _EXACT_FLOATS_BELOW = 2**53
@@ -60,13 +58,15 @@ def read_ids(
     `option` names the list in messages, and `id_name` is --id if that was given. The result scans
     files of `staging`.
     """
-    name = option
+
+    def read_typed(source: Any, name: str) -> IdList:
+        use = partial(_typed_ids, staging, name, id_name)
+        return read_table(staging, source, option, use, wanted=[id_name or "id"])
+
     if is_table_name(source):
-        name = f"{option} {source}"
-        source = read_catalog_table(staging.spark, source.removeprefix(TABLE_PREFIX), option)
+        return read_typed(source, f"{option} {source}")
     if hasattr(source, "sparkSession"):  # on Spark 3.5, Connect has its own DataFrame class
-        with input_faults(name):
-            return _typed_ids(staging, source, name, id_name, [])
+        return read_typed(source, option)
     if not is_path(source):
         return _as_list(staging, [_python_table(source, option)], option, id_name)
     path = _seeds_of_result(staging.files, os.fspath(source), option)
@@ -75,8 +75,7 @@ def read_ids(
     with input_faults(name):
         format = detect_format(staging.files, location)
         if format in COLUMNAR_FORMATS:
-            frame = read_columnar(staging, location, format)
-            return _typed_ids(staging, frame, name, id_name, _FILE_ORDER)
+            return read_typed(path, name)
         if format in GRAPH_FORMATS:
             raise InputError(f"{name} is a {format} graph. Give one id a line, or a table of ids.")
         tables = []
@@ -206,46 +205,34 @@ def _id_column(names: list[str], name: str, id_name: str) -> int:
     id_name = id_name or "id"
     found = [0] if len(names) == 1 else id_columns(names, id_name)
     if len(found) != 1:
-        raise InputError(
-            f"{name} needs one column called {either_name(id_name)}. {list_columns(names)}"
-        )
+        raise InputError(f"{name} needs one column called {id_name}. {list_columns(names)}")
     return found[0]
 
 
-def _typed_ids(
-    staging: Staging, frame: DataFrame, name: str, id_name: str, file_order: list[str]
-) -> IdList:
-    if "." in id_name and not matching(frame.columns, id_name):
-        with suppress(AnalysisException):  # no such nested field; the columns are listed below
-            frame = analysed(frame.withColumn(id_name, F.col(id_name)))
-    names = frame.columns
-    index = _id_column(names, name, id_name)
-    kind = frame.schema[index].dataType
+def _typed_ids(staging: Staging, name: str, id_name: str, table: Table) -> IdList:
+    names, index = table.names, _id_column(table.names, name, id_name)
+    cell, kind = table.cell(index), table.types[index]
     common_id_type([kind], name)
-    order = [f"order{n}" for n in range(len(file_order))]
-    numbered = frame.select("*", *file_order).toDF(*(f"c{n}" for n in range(len(names))), *order)
-    cell = F.col(f"c{index}")
-    if is_own_output(names):  # an empty plan has a row with no id
-        numbered = numbered.where(cell.isNotNull())
-    others = {
-        names[n]: numbered.select(F.col(f"c{n}").cast("string").alias("text")).dropna()
-        for n in _other_id_columns(names, index, id_name)
-    }
-    ranks = [F.expr(f"try_cast(CAST(c{n} AS STRING) AS DOUBLE)") for n in matching(names, "rank")]
-    rows = numbered.select(
+    others = {f"other{n}": n for n in _other_id_columns(names, index, id_name)}
+    ranks = [table.cell(n) for n in matching(names, "rank") if n != index]
+    file_order = _FILE_ORDER if table.format in COLUMNAR_FORMATS else []
+    rows = table.frame.select(
         id_as(cell, kind, StringType()).alias("text"),
         first_that_holds(id_rules(cell, kind)).alias("status"),
         cell.cast("string").alias("cell"),
-        (ranks[0] if ranks and len(names) > 1 else F.lit(0)).alias("rank"),
-        *order,
-        F.monotonically_increasing_id().alias("row"),
+        (ranks[0] if ranks else F.lit(0)).cast("string").alias("rank"),
+        F.struct(*file_order, F.monotonically_increasing_id().alias("row")).alias("place"),
+        *(table.cell(n).cast("string").alias(column) for column, n in others.items()),
     )
-    ordered = rows.repartition(1).sortWithinPartitions(F.asc_nulls_last("rank"), *order, "row")
-    position = F.monotonically_increasing_id().alias("position")
-    fixed = staging.snapshot(ordered.select("text", position, "status", "cell"))
+    if is_own_output(names):  # an empty plan has a row with no id
+        rows = rows.where("cell IS NOT NULL")
+    rank = F.expr("try_cast(rank AS DOUBLE)").asc_nulls_last()
+    ordered = rows.repartition(1).sortWithinPartitions(rank, "place").drop("rank", "place")
+    fixed = staging.snapshot(ordered.withColumn("position", F.monotonically_increasing_id()))
     if bad := fixed.where(F.col("status") != int(Status.GOOD)).first():
         reason, fix = FAULTS[Status(bad["status"])]
         raise InputError(
             f"Row {bad['position'] + 1:,} of {name} is bad ({reason}: {bad['cell']!r}). {fix}."
         )
-    return IdList(fixed.select("text", "position"), fixed.count(), name, others)
+    other_ids = {names[n]: fixed.select(column).toDF("text") for column, n in others.items()}
+    return IdList(fixed.select("text", "position"), fixed.count(), name, other_ids)

@@ -43,11 +43,6 @@ def is_own_output(names: Sequence[str]) -> bool:
     return set(SEEDS_HEADER) <= set(names)
 
 
-def either_name(id_name: str) -> str:
-    """Say what a list's column of ids may be called."""
-    return "id" if id_name == "id" else f"{id_name!r} or id"
-
-
 def _is_filled(line: str) -> bool:
     return bool(line.strip(PADDING + "\r\n")) and not _NOT_AN_ID.match(line.strip())
 
@@ -131,7 +126,7 @@ def _listed_ids(lines: Sequence[str], delimiter: str | None, name: str, id_name:
         # "Smith, John" is a name, and "smith,john" a row.
         if delimiter or not all(", " in row and char == "," for row in rows):
             raise InputError(
-                f"{name} has several columns, and none is called {either_name(id_name)}. "
+                f"{name} has several columns, and none is called {id_name}. "
                 f"{list_columns(dialect.cells(rows[0]))} Name its column with --id, or call it "
                 "id; or, if each line is one id, put it in quotes."
             )

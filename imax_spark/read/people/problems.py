@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from imax_spark.log import warn
-from imax_spark.read.read_options import DEFAULT_MAX_BAD_SHARE, ReadOptions
+from imax_spark.read.read_options import ReadOptions
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def problems_of(
     """
     if not kinds:
         return []
-    limit = DEFAULT_MAX_BAD_SHARE if options.max_bad_share is None else options.max_bad_share
+    limit = options.most_bad_share
     may_skip, share = all(kind.may_be_skipped for kind in kinds), unread / total
     if may_skip and options.bad_rows == "skip" and share <= limit:
         reasons = "; ".join(f"{k.reason}: {k.count:,}, such as {k.example}" for k in kinds)

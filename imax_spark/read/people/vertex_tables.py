@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import and_
 from typing import Any
 
-import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
@@ -20,13 +21,7 @@ from imax_spark.read.people.problems import BadRows, in_one_message, problems_of
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_table
 from imax_spark.read.staging import Staging
-from imax_spark.read.tabular.column_names import (
-    check_column,
-    find_column,
-    list_columns,
-    matching,
-    names_among,
-)
+from imax_spark.read.tabular.column_names import find_column, list_columns, matching, names_among
 from imax_spark.read.tabular.figures import EXACT_DECIMAL, figure
 from imax_spark.read.tabular.id_types import common_id_type, id_as, id_rules
 from imax_spark.read.tabular.numerals import looks_numeric
@@ -77,10 +72,6 @@ def read_vertex_table(
     `columns` says which are the "id" and, if wanted, the "value", "cost" and "group". The table
     must also have the columns that are to be `shown`.
     """
-    for part, column in columns.items():
-        check_column(column, f"--{part}")
-    if isinstance(source, pd.DataFrame) and source.index.name not in (None, *source.columns):
-        source = source.reset_index(drop=source.index.name != columns["id"])
     return read_table(
         staging,
         source,
@@ -125,29 +116,34 @@ def _read(
     rows = rows.where(~is_placeholder(F.col("id")))  # nobody, and so no vertex
 
     figures = [part for part in used if part in _FIGURES]
-    problems, faults, currency = [], [], None
+    problems, currency = [], None
     for part in figures:
         rows, amounts = _with_figure(rows, table, used, part)
         problems += _mixed_currencies(table.name, part, amounts)
-        faults += [(part, Status.AMBIGUOUS_NUMBER), (part, _FIGURES[part][1])]
         if part == "cost":
             currency = min(amounts.currencies, default=None)
     kept = [part for part in used if part != "id"]
-    merged = staging.snapshot(_one_row_each(rows, kept, faults))
-    bad_figures, unread = _count_bad_rows(merged, kept, faults)
+    statuses = [F.col(f"{part}_status") == int(Status.GOOD) for part in figures]
+    is_sound = reduce(and_, statuses, F.lit(True))
+    merged = staging.snapshot(_one_row_each(rows, kept, is_sound))
+    first_clash = F.min(F.when(F.col("clashing") > 0, F.col("id")))
+    totals = merged.agg(F.sum("unsound"), F.sum("clashing"), first_clash)
+    [(unsound, clashing, id_)] = totals.fillna(0).collect()
+    if unsound:
+        bad += [kind for part in figures for kind in _bad_figures(rows, part)]
+    if clashing:
+        reason = f"same id as another row, with a different {' or '.join(kept)}"
+        bad.append(BadRows(clashing, reason, "Keep one row for each vertex", f"vertex {id_}"))
 
-    unread += sum(row_counts.faults().values())
-    total = row_counts.count(Status.GOOD) + sum(row_counts.faults().values())
-    problems += problems_of(table.name, bad + bad_figures, unread, total, options)
+    malformed = sum(row_counts.faults().values())
+    unread, total = unsound + clashing + malformed, row_counts.count(Status.GOOD) + malformed
+    problems += problems_of(table.name, bad, unread, total, options)
     read = merged.select("id", F.col("row").isNotNull().alias("is_read"), "row.*").drop("always")
     if "currency" in rows.columns and not problems:
         stated = _stated_currency(rows, table, used)
         currency = currency or stated
-    for part in figures:
-        rows = rows.where(F.col(f"{part}_status") == int(Status.GOOD))
-    return VertexTable(
-        read, rows.select("id", "cells"), extra_names, currency, table.name, problems
-    )
+    cells = rows.where(is_sound).select("id", "cells")
+    return VertexTable(read, cells, extra_names, currency, table.name, problems)
 
 
 def _extras(table: Table, used: dict[str, int]) -> tuple[Column, dict[int, str]]:
@@ -230,17 +226,9 @@ def _stop_on_thousands(amounts: AmountColumn, name: str, part: str) -> None:
             return
 
 
-def _one_row_each(rows: DataFrame, kept: list[str], faults: list[tuple[str, Status]]) -> DataFrame:
+def _one_row_each(rows: DataFrame, kept: list[str], is_sound: Column) -> DataFrame:
     """Merge the rows of each id into `row`, which is null if all are bad or they disagree."""
-    is_sound, differs, tallies = F.lit(True), F.lit(False), []
-    for number, (part, status) in enumerate(faults):
-        has_fault = F.col(f"{part}_status") == int(status)
-        written = F.when(has_fault, F.substring(F.col(f"{part}_cell").cast("string"), 1, 80))
-        tallies += [
-            F.count(written).alias(f"rows_{number}"),
-            F.min(written).alias(f"cell_{number}"),
-        ]
-        is_sound &= ~has_fault
+    differs = F.lit(False)
     for part in kept:
         sound = F.when(is_sound, F.struct(part))
         differs |= ~F.min(sound).eqNullSafe(F.max(sound))
@@ -249,33 +237,17 @@ def _one_row_each(rows: DataFrame, kept: list[str], faults: list[tuple[str, Stat
         F.when(~differs, agreed).alias("row"),
         F.count_if(~is_sound).alias("unsound"),
         F.when(differs, F.count_if(is_sound)).otherwise(0).alias("clashing"),
-        *tallies,
     )
 
 
-def _count_bad_rows(
-    merged: DataFrame, kept: list[str], faults: list[tuple[str, Status]]
-) -> tuple[list[BadRows], int]:
-    """Return each kind of bad row in `merged`, and the number of rows that have any."""
-    totals = {
-        "unread": F.sum(F.col("unsound") + F.col("clashing")),
-        "clashing": F.sum("clashing"),
-        "clashing_id": F.min(F.when(F.col("clashing") > 0, F.col("id"))),
-    }
-    for number in range(len(faults)):
-        example = F.when(F.col(f"rows_{number}") > 0, F.struct("id", f"cell_{number}"))
-        totals |= {f"rows_{number}": F.sum(f"rows_{number}"), f"example_{number}": F.min(example)}
-    found = merged.agg(*(total.alias(name) for name, total in totals.items())).collect()[0]
-    bad = []
-    for number, (part, status) in enumerate(faults):
-        if count := found[f"rows_{number}"]:
-            id_, cell = found[f"example_{number}"]
-            bad.append(BadRows(count, *FAULTS[status], f"vertex {id_}, {part} {cell!r}"))
-    if count := found["clashing"]:
-        reason = f"same id as another row, with a different {' or '.join(kept)}"
-        fix = "Keep one row for each vertex"
-        bad.append(BadRows(count, reason, fix, f"vertex {found['clashing_id']}"))
-    return bad, found["unread"] or 0
+def _bad_figures(rows: DataFrame, part: str) -> list[BadRows]:
+    status, cell = F.col(f"{part}_status"), F.substring(F.col(f"{part}_cell").cast("string"), 1, 80)
+    faulty = rows.where(status != int(Status.GOOD)).groupBy(status)
+    kinds = faulty.agg(F.count("*"), F.min(F.struct("id", cell))).collect()
+    return [
+        BadRows(count, *FAULTS[Status(fault)], f"vertex {id_}, {part} {written!r}")
+        for fault, count, (id_, written) in sorted(kinds)
+    ]
 
 
 def _mixed_currencies(name: str, part: str, amounts: AmountColumn) -> list[str]:
