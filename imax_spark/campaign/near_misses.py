@@ -26,9 +26,10 @@ def find(graph: Graph, listed: DataFrame, is_ascii: bool, are_lines: bool) -> Da
     """
     listed = listed.select(F.col("text").alias("listed"), F.col("id").alias("exact")).distinct()
     parts = listed.select("*", F.lit(_WHOLE).alias("part"), F.col("listed").alias("text"))
+    characters = graph.id_characters
     if are_lines:
-        parts = parts.union(_fields(listed.where("exact IS NULL"), graph.has_spaces_in_ids))
-    vertices = with_forms(graph.spellings(), graph.has_ascii_ids).select(
+        parts = parts.union(_fields(listed.where("exact IS NULL"), characters.has_spaces))
+    vertices = with_forms(graph.spellings(), characters.is_ascii).select(
         "id", "loose", F.col("text").alias("vertex"), F.col("same").alias("vertex_same")
     )
     pairs = with_forms(parts, is_ascii).join(vertices, "loose")

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType, StructType
 
@@ -66,6 +66,8 @@ class Graph:
         self.on_save: Callable[[str, bool], object]
         self.closed = False
         self._numbering = tables.get("labels")
+        self._labels: dict[int, Any] = {}  # of the keys that have been asked for
+        self.node_attributes: Any = None  # of a NetworkX graph, as a pandas frame
         self.kept: dict[object, Any] = {}  # see `KeptWithGraph`
 
     @property
@@ -111,27 +113,21 @@ class Graph:
             return self.frame.vertices.select("id", F.col("id").cast("string").alias("text"))
         return self._numbering.select("id", ids.label_text(self._numbering).alias("text"))
 
-    @property
-    def has_ascii_ids(self) -> bool:
-        return not self._odd_ids["not_ascii"]
-
-    @property
-    def has_spaces_in_ids(self) -> bool:
-        return bool(self._odd_ids["spaced"])
-
     @cached_property
-    def _odd_ids(self) -> dict[str, int]:
-        patterns = {"not_ascii": NOT_ASCII, "spaced": r"\S\s+\S"}
+    def id_characters(self) -> Row:
+        """Whether all ids are ASCII (`is_ascii`), and whether any has a space (`has_spaces`)."""
         if self._numbering is None:
-            return dict.fromkeys(patterns, 0)
-        counts = (F.count_if(F.col("text").rlike(odd)).alias(n) for n, odd in patterns.items())
-        return self.spellings().agg(*counts).collect()[0].asDict()
+            return Row(is_ascii=True, has_spaces=False)
+        is_ascii = F.bool_and(~F.col("text").rlike(NOT_ASCII)).alias("is_ascii")
+        has_spaces = F.bool_or(F.col("text").rlike(r"\S\s+\S")).alias("has_spaces")
+        return self.spellings().agg(is_ascii, has_spaces).collect()[0]
 
     def labels_of(self, keys: list[int]) -> list[Any]:
         if self._numbering is None:
             return list(map(str, keys)) if isinstance(self.label_type, StringType) else list(keys)
-        found = dict(map(tuple, self._numbering.where(ids.among("id", keys)).collect()))
-        return [found[key] for key in keys]
+        if new := [key for key in keys if key not in self._labels]:
+            self._labels.update(map(tuple, self._numbering.where(ids.among("id", new)).collect()))
+        return [self._labels[key] for key in keys]
 
     def __repr__(self) -> str:
         return f"Graph\n{self.report}"

@@ -13,21 +13,26 @@ from pyspark.sql.pandas.types import to_arrow_type
 from imax_spark.campaign.campaign import Campaign, rows_by_key
 from imax_spark.campaign.money import EXACT, tidy
 from imax_spark.diffusion.moments import Moments
+from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.ids import among
 from imax_spark.log import stop
 from imax_spark.read.tabular.placeholders import looks_like_placeholder
 
 _ADDED_BY_THE_ESTIMATE = ("loss", "substitute", "substitute_gain")
+_OTHER_NEGATIVE_IDS = "text RLIKE '^-[0-9]' AND text != '-1'"
 
 
 def seed_table(campaign: Campaign, keys: list[int], moments: Moments | None) -> pd.DataFrame:
     graph, size = campaign.graph, len(keys)
     check_names(campaign, keys)
-    degrees = [row["degree"] for row in rows_by_key(graph.frame.vertices, keys)]
+    if compact_copy.is_ready(graph):  # which spares a Spark job
+        degrees = compact_copy(graph).degrees[compact_copy(graph).indices(keys)].tolist()
+    else:
+        degrees = [row["degree"] for row in rows_by_key(graph.frame.vertices, keys)]
     table: dict[str, Any] = {
         "rank": np.arange(1, size + 1),
-        "id": _objects(graph.labels_of(keys)),
+        "id": pd.Series(graph.labels_of(keys), dtype=object),
         "degree": np.array(degrees, np.int64),
         **_spreads(moments, size),
         **_costs_and_values(campaign, keys),
@@ -38,7 +43,7 @@ def seed_table(campaign: Campaign, keys: list[int], moments: Moments | None) -> 
     for name, cells in _users_columns(campaign, keys):
         while name.strip().lower() in map(str.lower, [*table, *last, *_ADDED_BY_THE_ESTIMATE]):
             name = f"vertex_{name}"
-        table[name] = _objects(cells)
+        table[name] = pd.Series(cells, dtype=object)
     return pd.DataFrame(table | last)
 
 
@@ -46,16 +51,13 @@ def check_names(campaign: Campaign, keys: list[int]) -> None:
     """Stop before naming a vertex whose id may stand for nobody, unless the user named it."""
     graph = campaign.graph
     for text in map(str, graph.labels_of([key for key in keys if key not in campaign.named])):
-        if looks_like_placeholder(text) or (text == "-1" and _has_one_negative_id(graph)):
+        is_lone = text == "-1" and graph.spellings().where(_OTHER_NEGATIVE_IDS).isEmpty()
+        if is_lone or looks_like_placeholder(text):
             stop(
                 "placeholder",
                 f"The result would name {text!r}, which may be a placeholder for everyone unknown. "
                 "If it is, leave its rows out with --where, or list it in --exclude.",
             )
-
-
-def _has_one_negative_id(graph: Graph) -> bool:
-    return graph.spellings().where("text RLIKE '^-[0-9]' AND text != '-1'").isEmpty()
 
 
 def as_arrow(graph: Graph, table: pd.DataFrame) -> pa.Table:
@@ -87,8 +89,8 @@ def _costs_and_values(campaign: Campaign, keys: list[int]) -> dict[str, Any]:
     columns: dict[str, Any] = {}
     if campaign.has_costs:
         costs = [tidy(row["cost"]) for row in rows]
-        columns["cost"] = _objects(costs)
-        columns["total_cost"] = _objects(list(map(tidy, accumulate(costs, EXACT.add))))
+        columns["cost"] = np.array(costs, object)
+        columns["total_cost"] = np.array(list(map(tidy, accumulate(costs, EXACT.add))), object)
     if campaign.has_values:
         columns["value"] = np.array([row["value"] for row in rows], float)
     return columns
@@ -109,7 +111,3 @@ def _users_columns(campaign: Campaign, keys: list[int]) -> list[tuple[str, list[
         (name, [cells.get(key, {}).get(place) for key in keys])
         for place, name in campaign.table.extra_names.items()
     ]
-
-
-def _objects(cells: list[Any]) -> pd.Series:
-    return pd.Series(cells, dtype=object)

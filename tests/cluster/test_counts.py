@@ -15,7 +15,7 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.models.independent import IndependentCascade
 from tests.oracles import random_rows
 
-MEMORY_JOBS = 1
+MEMORY_JOBS = 0
 FREEING = "m\nd\n"  # how py4j lets go of a Java object, whenever Python's collector gets to it
 
 
