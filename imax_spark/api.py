@@ -1,20 +1,21 @@
-"""The Python functions. They leave the caller's Spark session as they found it."""
+"""The Python functions. They leave a Spark session as they found it, or start a local one."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from pyspark.errors import PySparkRuntimeError
+import pandas as pd
 from pyspark.sql import SparkSession
 
 from imax_spark.cluster.progress import Meter
-from imax_spark.cluster.session import check_session
+from imax_spark.cluster.session import active_or_new_session, check_session
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
+from imax_spark.keywords import naming_keywords
 from imax_spark.log import allowing, keeping_warnings
 from imax_spark.options import (
     COMPARE,
@@ -40,19 +41,23 @@ from imax_spark.pipeline.workspace import Workspace
 Outcome = TypeVar("Outcome")
 
 _READING = {"work_dir", "allow", *(name for name, spec in SPECS.items() if spec.group == "graph")}
+_COLUMNS_OF_VERTICES = ("value", "cost", "group", "show")
 _ASK_FOR_AN_ESTIMATE = {
     "trials", "time_limit", "cascades", "group", "output", "output_table", "reach_output",
 }  # fmt: skip
 
 
-def read_graph(spark: SparkSession, edges: Any = None, **options: Any) -> Graph:
+@naming_keywords()
+def read_graph(spark: Any = None, edges: Any = None, **options: Any) -> Graph:
     """Load a graph once, for any number of selections and estimates.
 
     Parameters
     ----------
-    spark : a session that has the GraphFrames jars.
+    spark : a session of your own. Leave it out, as in `read_graph(edges)`, to use the active
+        session or to start a local one.
     edges : a path, folder, glob or URI; a prepared graph's folder; a Spark or pandas DataFrame of
         edges; a GraphFrame, a NetworkX graph or a SciPy sparse matrix; or None, with `table=`.
+        A NetworkX graph's node attributes serve as the vertex table.
     **options : the jobs' graph options with underscores (`directed`, `src`, `bad_rows`, ...),
         and `work_dir`, which a cluster needs.
 
@@ -60,10 +65,11 @@ def read_graph(spark: SparkSession, edges: Any = None, **options: Any) -> Graph:
 
     Examples
     --------
-    >>> rows = spark.createDataFrame([("a", "b"), ("a", "c")], "src string, dst string")
-    >>> read_graph(spark, rows, directed=True).report.vertices
-    3
+    >>> read_graph(networkx.karate_club_graph()).report.vertices
+    34
     """
+    if edges is None and not hasattr(type(spark), "createDataFrame"):
+        spark, edges = None, spark
     given = convert_options({"edges": edges, **options}, SELECT)
     if others := sorted(set(given) - _READING):
         raise InputError(
@@ -71,6 +77,7 @@ def read_graph(spark: SparkSession, edges: Any = None, **options: Any) -> Graph:
         )
     if ("edges" in given) == ("table" in given):
         raise InputError("Name the graph with one of edges= and table=.")
+    spark = spark or _session_for(edges)
     check_session(spark)
     refuse(path_problems(spark, Options(**given), SELECT))
     with allowing(given.get("allow")):
@@ -86,17 +93,16 @@ def select_seeds(
     ----------
     graph : from `read_graph` or `fit_probabilities`; or a frame, graph or matrix to load.
     k : how many seeds; 50, or as many as `budget` buys or `target` needs.
-    algorithm : "degree-decrease" unless given (Adineh and Nouri-Baygi 2019, "High Quality Degree
-        Based Heuristics for the Influence Maximization Problem"). "best" finds the best seeds,
-        and is the default with `value` or a planning option.
+    algorithm : "auto" unless given: the better list of "degree-decrease" (Adineh and Nouri-Baygi
+        2019, "High Quality Degree Based Heuristics for the Influence Maximization Problem") and
+        of "best".
     **options : the select job's options with underscores. A list of ids may be a path, a DataFrame
         or the ids themselves. The spread is estimated only if asked for: by `trials` (None for as
         many as are needed), `time_limit`, `cascades`, `group` or an output.
 
     Examples
     --------
-    >>> rows = spark.createDataFrame([("a", "b"), ("a", "c")], "src string, dst string")
-    >>> select_seeds(rows, k=1, directed=True).seeds
+    >>> select_seeds(networkx.DiGraph([("a", "b"), ("a", "c")]), k=1).seeds
     ['a']
     """
     if not _ASK_FOR_AN_ESTIMATE & set(options):
@@ -115,8 +121,7 @@ def estimate_spread(graph: Any, seeds: Any, **options: Any) -> Result:
 
     Examples
     --------
-    >>> rows = spark.createDataFrame([("a", "b"), ("a", "c")], "src string, dst string")
-    >>> estimate_spread(rows, ["a"], p=1, directed=True).mean
+    >>> estimate_spread(networkx.DiGraph([("a", "b"), ("a", "c")]), ["a"], p=1).mean
     3.0
     """
     return _run(ESTIMATE, score_own_seeds, graph, {"seeds": seeds, **options})
@@ -136,9 +141,8 @@ def compare_algorithms(
 
     Examples
     --------
-    >>> rows = spark.createDataFrame([("a", "b"), ("a", "c")], "src string, dst string")
-    >>> found = compare_algorithms(rows, ["max-degree"], k=1, p=1, seeds={"ours": ["b"]},
-    ...                            directed=True)
+    >>> network = networkx.DiGraph([("a", "b"), ("a", "c")])
+    >>> found = compare_algorithms(network, ["max-degree"], k=1, p=1, seeds={"ours": ["b"]})
     >>> found.table[["algorithm", "id", "spread"]].values.tolist()
     [['max-degree', 'a', 3.0], ['ours', 'b', 1.0]]
     """
@@ -169,6 +173,7 @@ def fit_probabilities(graph: Any, actions: Any, **options: Any) -> Fit:
 
     def work(run: Run, outputs: Outputs) -> Fit:
         fit = fit_and_keep(run, outputs)
+        fit.graph.node_attributes = run.loaded.node_attributes
         if not isinstance(graph, Graph | Fit):  # loaded for this call, so nobody else can close it
             fit.graph.on_close = run.loaded.close
         return fit
@@ -176,15 +181,24 @@ def fit_probabilities(graph: Any, actions: Any, **options: Any) -> Fit:
     return _run(FIT, work, graph, {"actions": actions, **options})
 
 
+@naming_keywords()
 def _run(
     job: str, work: Callable[[Run, Outputs], Outcome], source: Any, given: dict[str, Any]
 ) -> Outcome:
     source = source.graph if isinstance(source, Fit) else source
-    options = Options(**convert_options(given, job))
+    options = _with_node_attributes(Options(**convert_options(given, job)), source)
     if options.dry_run:
         raise InputError("dry_run= is for the jobs: a function must return a result. Leave it out.")
     refuse(option_problems(options, job))
-    spark = _session_of(source, options)
+    if isinstance(source, Graph):
+        _check_loaded(source, options)
+    elif source is None or isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"The graph is a {type(source).__name__}. Give what read_graph returns, or a frame, "
+            "a graph or a matrix, as the first argument."
+        )
+    spark = source.scratch.spark if isinstance(source, Graph) else _session_for(source)
+    check_session(spark)
     with keeping_warnings(), allowing(options.allow):
         meter = Meter(spark)
         with meter.step("load"):
@@ -196,28 +210,28 @@ def _run(
             return work(run, Outputs.of(spark, options))
 
 
-def _session_of(source: Any, options: Options) -> SparkSession:
+def _session_for(edges: Any) -> SparkSession:
+    # A GraphFrame holds its DataFrame in `edges`, which on a DataFrame could be a column.
+    frame = edges if hasattr(type(edges), "sparkSession") else getattr(edges, "edges", edges)
+    return frame.sparkSession if hasattr(type(frame), "sparkSession") else active_or_new_session()
+
+
+def _node_attributes(source: Any) -> pd.DataFrame | None:
     if isinstance(source, Graph):
-        _check_loaded(source, options)
-        return source.scratch.spark
-    if source is None or isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"The graph is a {type(source).__name__}. Give what read_graph returns, or a frame, "
-            "a graph or a matrix, as the first argument."
-        )
-    # On a DataFrame, `edges` could be a column.
-    spark = getattr(source, "sparkSession", None) or getattr(
-        getattr(source, "edges", None), "sparkSession", None
-    )
-    with suppress(PySparkRuntimeError):
-        spark = spark or SparkSession.active()
-    if spark is None:
-        raise InputError(
-            f"No Spark session is running to load this {type(source).__name__} into. "
-            "Start one, and pass both to read_graph."
-        )
-    check_session(spark)
-    return spark
+        return source.node_attributes
+    if not hasattr(source, "is_multigraph") or not any(source.nodes.values()):
+        return None
+    return pd.DataFrame(list(source.nodes.values()), [*map(str, source)], dtype=object)
+
+
+def _with_node_attributes(options: Options, source: Any) -> Options:
+    """They are the vertex table only where a column is asked for, since reading one takes time."""
+    is_wanted = options.vertices is None and any(map(options.asks_for, _COLUMNS_OF_VERTICES))
+    if not is_wanted or (nodes := _node_attributes(source)) is None:
+        return options
+    id_name = options.id or "id"
+    nodes = nodes.rename(columns={id_name: f"vertex_{id_name}"})
+    return replace(options, vertices=nodes.reset_index(names=id_name))
 
 
 @contextmanager
@@ -250,7 +264,13 @@ def _check_loaded(graph: Graph, options: Options) -> None:
 def _load(spark: SparkSession, options: Options, job: str) -> Graph:
     workspace = Workspace(spark, options)
     try:
-        return load_graph(workspace, options, job)[0]
+        graph = load_graph(workspace, options, job)[0]
     except BaseException:
         workspace.close()
         raise
+    edges = options.edges
+    graph.node_attributes, graph.on_save = _node_attributes(edges), naming_keywords()(graph.on_save)
+    graph.facts["from_memory"] = isinstance(edges, pd.DataFrame) or any(
+        hasattr(type(edges), method) for method in ("is_multigraph", "tocoo")
+    )
+    return graph

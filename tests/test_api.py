@@ -1,5 +1,8 @@
 import csv
 import doctest
+import os
+import subprocess
+import sys
 
 import networkx as nx
 import pytest
@@ -14,6 +17,7 @@ from imax_spark import (
     read_graph,
     select_seeds,
 )
+from imax_spark.keywords import naming_keywords
 from tests.oracles import arrows
 
 
@@ -30,7 +34,7 @@ def test_the_public_names():
 
 @pytest.mark.slow
 def test_the_docstrings_examples_run(spark):
-    outcome = doctest.testmod(api, extraglobs={"spark": spark})
+    outcome = doctest.testmod(api, extraglobs={"spark": spark, "networkx": nx})
     assert outcome.attempted and not outcome.failed
 
 
@@ -66,7 +70,7 @@ def test_workers_use_this_python_when_its_virtualenv_is_not_active(spark, graph_
 def test_bad_input_is_named(spark, graph_of, table, tmp_path):
     graph, edges = graph_of("a>b"), table(arrows("a>b"), "src", "dst")
     for call, message in [
-        (lambda: select_seeds(graph, 3), "only 2 vertices"),
+        (lambda: select_seeds(graph, 3), "k= is 3, but the graph has only 2 vertices"),
         (lambda: select_seeds(graph), "50 by default"),
         (lambda: select_seeds(graph, 1.5), "whole number"),
         (lambda: select_seeds(graph, 1, random_sed=1), "Did you mean 'random_seed'"),
@@ -133,12 +137,60 @@ def test_a_networkx_graph_and_its_result_are_at_home_in_a_notebook(spark, on_the
     assert result.plot().axes[0].lines
 
 
+def test_node_attributes_are_the_vertex_table(spark, on_the_driver):
+    network = nx.DiGraph([((0, 0), 1), ((0, 0), 2), (3, 4)])
+    nx.set_node_attributes(network, {(0, 0): 9, 3: 2}, "fee")
+    nx.set_node_attributes(network, {3: "C-17"}, "id")
+    graph = read_graph(network)
+    found = select_seeds(graph, None, "max-degree", cost="fee", default_cost="exclude", budget=5)
+    assert found.table[["id", "cost", "vertex_id"]].values.tolist() == [["3", 2, "C-17"]]
+    assert found.run["parameters"]["engine"] == "memory"
+
+    again = select_seeds(graph, 1, "max-degree")
+    assert again.table[["id", "degree"]].values.tolist() == [["(0, 0)", 2]]
+    assert not any(select_seeds(graph, 1, "max-degree").run["spark_jobs"].values())
+
+
+@pytest.mark.slow
+def test_a_notebook_needs_no_session_and_no_jars(tmp_path):
+    script = (
+        "import networkx, imax_spark\n"
+        "graph = imax_spark.read_graph(networkx.karate_club_graph())\n"
+        "table = imax_spark.select_seeds(graph, 2, 'max-degree').table\n"
+        "print(table[['id', 'degree']].values.tolist())"
+    )
+    unset = ("PYSPARK_SUBMIT_ARGS", "PYSPARK_GATEWAY_PORT", "SPARK_DIST_CLASSPATH")
+    environment = {name: value for name, value in os.environ.items() if name not in unset}
+    environment["SPARK_CONF_DIR"] = str(tmp_path)  # ours names the jars
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.splitlines()[-1] == "[[33, 17], [0, 16]]"
+
+
+@pytest.mark.parametrize(
+    ("for_a_job", "for_python"),
+    [
+        ("--max-steps is 'x'", "max_steps= is 'x'"),
+        ("Give --allow near_miss.", 'Give allow="near_miss".'),
+        ("Give --directed or --bad-rows skip", 'Give directed=True or bad_rows="skip"'),
+        ("(--default-value 0), or --k.", "(default_value=0), or k=."),
+        ("Give --encoding exclude=NAME, such", 'Give encoding="exclude=NAME", such'),
+        ("The file's --id and --where 'a > 0'", "The file's id= and where='a > 0'"),
+        ("""The seed '--k' or "it's --p 1" in a/--k --k.csv""", None),
+        ("spark-submit --driver-memory 4g", None),
+    ],
+)  # fmt: skip
+def test_errors_name_keywords_and_leave_data_alone(for_a_job, for_python):
+    with pytest.raises(InputError) as refusal, naming_keywords():
+        raise InputError(for_a_job)
+    assert str(refusal.value) == (for_python or for_a_job)
+
+
 def test_each_run_lists_its_own_warnings(graph_of, table, on_the_driver):
     graph = graph_of("h>a,b,c; j>x,y; m>n")
     people = table([(name, 3) for name in "habcjxymn"], "id", "fee")
     money = {"vertices": people, "cost": "fee", "budget": 6, "p": 1}
-    [warning] = select_seeds(graph, engine="memory", **money).run["warnings"]
-    assert "--algorithm best" in warning
+    [warning] = select_seeds(graph, None, "max-degree", engine="memory", **money).run["warnings"]
+    assert "does not weigh what a seed costs" in warning
 
     found = compare_algorithms(graph, ["max-degree"], seeds={"old": ["h"]}, exclude=["h"], **money)
     assert found.table[["algorithm", "id", "spread", "total_cost"]].values.tolist() == [

@@ -151,7 +151,7 @@ def test_faults_name_the_cause(graph_of, people):
     graph, fees = graph_of(HUBS), people([("h", 5), ("j", 4)])
     money = {"vertices": fees, "cost": "fee"}
     for options, message in [
-        ({"reached": ["nobody"]}, "None of the 1 ids in --reached"),
+        ({"reached": ["nobody"]}, "None of the 1 ids in reached="),
         ({"candidates": ["h"], "k": 2}, "only 1 vertices that may be seeds"),
         ({**money, "budget": 9}, "'a' has no cost"),
         ({**money, "budget": 3, "candidates": ["h", "j"]}, "the cheapest costs 4"),
@@ -162,7 +162,7 @@ def test_faults_name_the_cause(graph_of, people):
             select_seeds(graph, **options)
     with pytest.raises(InputError, match="'h' is ruled out"):
         estimate_spread(graph, ["h"], exclude=["h"])
-    with pytest.raises(InputError, match="cost 9, above --budget 8"):
+    with pytest.raises(InputError, match="cost 9, above budget=8"):
         estimate_spread(graph, ["h", "j"], candidates=["h", "j"], budget=8, **money)
 
 
@@ -173,7 +173,7 @@ def test_no_file_is_read_in_another_files_encoding(spark, tmp_path, on_the_drive
     crm.write_text("id,city\nŁucja,Łódź\n", encoding="cp852")
     graph = read_graph(spark, edges, directed=True, encoding="iso8859-2")
     asked = {"p": 1, "exclude": listed, "engine": "memory"}
-    with pytest.raises(InputError, match="--encoding exclude="):
+    with pytest.raises(InputError, match='encoding="exclude='):
         select_seeds(graph, 1, **asked)
     encodings = {"exclude": "cp1250", "vertices": "cp852"}
     found = select_seeds(graph, 1, vertices=crm, encoding=encodings, **asked)

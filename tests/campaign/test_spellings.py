@@ -27,7 +27,7 @@ def stars(hubs):
 def test_two_vertices_that_read_alike_stop_the_load(spark):
     for one, other in [("Zoë", "Zoe\u0308"), ("Ann Lee", "Ann  Lee"), ("7", "7.0")]:
         edges = pd.DataFrame([(one, "x"), (other, "Zoe"), ("X", "1.5")])
-        with pytest.raises(InputError, match="--allow twins"):
+        with pytest.raises(InputError, match='allow="twins"'):
             read_graph(spark, edges, directed=True)
 
 
@@ -83,7 +83,7 @@ def test_nobody_who_opted_out_is_ever_named(graph_of, on_the_driver, tmp_path, s
     assert not set(table.substitute) & set(out)
 
     same_text = unicodedata.normalize("NFD", chance.choice(out)) + " "
-    with pytest.raises(InputError, match="in both --include and --exclude"):
+    with pytest.raises(InputError, match="in both include= and exclude="):
         select_seeds(graph, 2, "best", **{**asked, "include": [same_text]})
 
 
@@ -91,14 +91,14 @@ def test_nobody_who_opted_out_is_ever_named(graph_of, on_the_driver, tmp_path, s
 def test_an_id_that_may_mean_a_vertex_stops_the_run(graph_of):
     graph = graph_of(stars(HUBS))
     for asked, message in [
-        ({"reached": ["JOSE", "cy"]}, "'JOSE'.* but 'José' is.*--allow near_miss"),
+        ({"reached": ["JOSE", "cy"]}, "'JOSE'.* but 'José' is.*allow=.near_miss"),
         ({"candidates": ["bob,asked", "cy"]}, "'bob,asked'.* but 'bob' is"),
         ({"vertices": pd.DataFrame({"id": ["0101", "cy"]})}, "'0101'.* but '101' is"),
         ({"exclude": ["2024-05-01,bob", "cy"]}, "'bob' may be a person who opted out"),
-        ({"exclude": ["1.23457E+18", "cy"]}, "--allow rounded"),
-        ({"exclude": ["1234567890123450000", "cy"]}, f"{LONG}.*--allow rounded"),
-        ({"exclude": ["1234570000000000000", "cy"]}, f"{LONG}.*--allow rounded"),
-        ({"exclude": pd.DataFrame({"id": [101], "userId": ["bob"]})}, "'userId'.*--id"),
+        ({"exclude": ["1.23457E+18", "cy"]}, "allow=.rounded"),
+        ({"exclude": ["1234567890123450000", "cy"]}, f"{LONG}.*allow=.rounded"),
+        ({"exclude": ["1234570000000000000", "cy"]}, f"{LONG}.*allow=.rounded"),
+        ({"exclude": pd.DataFrame({"id": [101], "userId": ["bob"]})}, "'userId'.*id="),
         (
             {"vertices": pd.DataFrame({"id": ["101", "101.0"], "v": [1, 2]}), "group": "v"},
             "two spe",
@@ -154,9 +154,9 @@ def test_padded_ids_match_plain_ones(spark, table, on_the_driver):
 def test_a_possible_placeholder_stops_only_where_it_would_be_named(graph_of):
     graph = graph_of(stars(["ann", "NA", "-1"]))
     assert select_seeds(graph, 1, **QUICK).seeds == ["ann"]
-    with pytest.raises(InputError, match=r"'NA'.*--allow placeholder"):
+    with pytest.raises(InputError, match=r"'NA'.*allow=.placeholder"):
         select_seeds(graph, 2, **QUICK)
-    with pytest.raises(InputError, match=r"'-1'.*--allow placeholder"):
+    with pytest.raises(InputError, match=r"'-1'.*allow=.placeholder"):
         select_seeds(graph, 3, include=["NA"], **QUICK)
     assert select_seeds(graph, 3, allow="placeholder", **QUICK).seeds == ["ann", "NA", "-1"]
 

@@ -92,7 +92,7 @@ def test_no_seeds_are_picked_on_edges_that_seem_reversed(graph_of):
     )
     fitted = fit_probabilities(graph, log)
     for source, actions in ((fitted, None), (graph, log)):
-        with pytest.raises(InputError, match="--allow reversed"):
+        with pytest.raises(InputError, match='allow="reversed"'):
             select_seeds(source, 1, "max-degree", actions=actions)
     assert select_seeds(fitted, 1, "max-degree", allow="reversed").seeds[0] < 20
 
