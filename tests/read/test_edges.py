@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 import pytest
 from pyspark.errors import PySparkException
 
+from imax_spark import read_graph
 from imax_spark.cluster.faults import StorageFault
 from imax_spark.cluster.files import Entry, Files
 from imax_spark.errors import InputError
@@ -411,10 +412,10 @@ def test_parquet_with_times_in_nanoseconds(read, tmp_path):
     assert rows(read(tmp_path / "a.parquet", where="at > 1")) == [(2, 3)]
 
 
-def test_no_password_is_shown_even_among_the_causes(spark, tmp_path):
+def test_no_password_is_shown_even_among_the_causes(spark):
     path = "nosuchscheme://ann:" + "hun/t@er2" + "@bucket/edges.csv"
     with pytest.raises((InputError, StorageFault)) as refusal:
-        read_edges(spark, path, ReadOptions(), str(tmp_path))
+        read_graph(spark, path)
     assert not re.search("hun|er2", "".join(traceback.format_exception(refusal.value)))
 
 
