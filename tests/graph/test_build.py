@@ -47,7 +47,7 @@ def test_a_mirrored_list_is_not_doubled(graph_of):
 
 
 def test_a_half_mirrored_list_stops(graph_of):
-    with pytest.raises(InputError, match=r"67%.*--mirrored yes.*--allow mirrored"):
+    with pytest.raises(InputError, match=r"67%.*mirrored=.yes.*allow=.mirrored"):
         graph_of("1>2,3; 2>1", directed=False)
     graph = graph_of("1>2,3; 2>1", directed=False, allow="mirrored")
     assert counts(graph) == {("1", "2"): 2, ("1", "3"): 1}
@@ -57,7 +57,7 @@ def test_a_half_mirrored_list_stops(graph_of):
 def test_a_list_that_looks_directed_must_be_told_its_direction(spark, tmp_path):
     path = tmp_path / "edges.txt"
     path.write_text("2 1\n" + "".join(f"1 {n}\n" for n in range(2, 14)))  # 2 of 13 are mirrored
-    with pytest.raises(InputError, match=r"15%.*--directed or --undirected"):
+    with pytest.raises(InputError, match=r"15%.*directed=True or undirected=True"):
         read_graph(spark, path)
     path.write_text(path.read_text() + "1 14\n")
     graph = read_graph(spark, path)
@@ -195,7 +195,7 @@ def test_a_large_graph_of_text_ids_survives_hashes_that_collide(spark, table, mo
 
 def test_counts_that_sum_past_64_bits_are_refused(spark, table):
     rows = table([("a", "b", 5 * 10**18), ("a", "c", 5 * 10**18)], "src", "dst", "n")
-    with pytest.raises(InputError, match="--count adds up to"):
+    with pytest.raises(InputError, match="count= adds up to"):
         read_graph(spark, rows, directed=True, count="n")
 
 

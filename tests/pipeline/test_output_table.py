@@ -109,8 +109,8 @@ def test_what_cannot_take_the_seeds_is_refused_before_the_selection(
         ({"output_table": "social.seen"}, "is a view"),
         ({"output_table": "nowhere.seeds"}, "no database nowhere"),
         ({"output_table": "/data/seeds"}, "no table's name"),
-        ({"output": "social.seeds"}, r"--output-table social.seeds .* or \./social.seeds"),
-        ({"output": "table:social.seeds"}, "--output-table NAME"),
+        ({"output": "social.seeds"}, r"output_table= social.seeds .* or \./social.seeds"),
+        ({"output": "table:social.seeds"}, "output_table= NAME"),
     ]:
         with pytest.raises(InputError, match=message):
             select_seeds(graph_of(STARS), 1, trials=0, **options)

@@ -111,7 +111,7 @@ def test_targets_are_met_as_cheaply_as_can_be(
     campaign, on_the_driver, algorithm, target, in_each, beyond, included
 ):
     if in_each and algorithm == "celf":
-        with pytest.raises(InputError, match="--group-target has no meaning for celf"):
+        with pytest.raises(InputError, match="group_target= has no meaning for celf"):
             select_seeds(None, None, "celf", vertices="x", group="side", group_target=in_each)
         return
 
