@@ -20,7 +20,7 @@ from imax_spark.graph.passes import distinct_targets
 from imax_spark.graph.report import LoadReport
 from imax_spark.graph.store import BUCKET_KEYS, MANY_GROUPS, assemble
 from imax_spark.log import stop, warn
-from imax_spark.read.edges.source import EdgeSource
+from imax_spark.read.edges.reader import EdgeSource
 from imax_spark.read.tabular.id_types import is_exact_long
 
 _MOST_TRIES = 2**62  # an undirected row counts twice

@@ -32,12 +32,7 @@ from imax_spark.read.formats.typed_tables import (
 )
 from imax_spark.read.formats.workbooks import check_rest_of_workbook, read_sheet
 from imax_spark.read.locations import Location, locate
-from imax_spark.read.read_options import (
-    COLUMNAR_FORMATS,
-    GRAPH_FORMATS,
-    TABLE_PREFIX,
-    ReadOptions,
-)
+from imax_spark.read.read_options import COLUMNAR_FORMATS, GRAPH_FORMATS, TABLE_PREFIX, ReadOptions
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.column_names import find_column, is_position, names_among
@@ -45,6 +40,7 @@ from imax_spark.read.tabular.nested import with_nested_field
 from imax_spark.read.tabular.raw_table import NeedsReopening, Table
 
 Result = TypeVar("Result")
+_EDGES = "--edges"
 _EDGE_TITLES = "edges?|links|edge ?list|connections"
 
 
@@ -64,21 +60,15 @@ def read_table(
     `sheet_titles` matches the sheet of a workbook to prefer. Scan the rows inside `use`: Spark's
     faults are explained there, and it is called again if the text needs the driver's help.
     """
-    options, use = ReadOptions(encoding=encoding), _with_fields(use, wanted)
-    if _is_path(source):
-
-        def open_files(location: Location, format: str) -> Table:
-            if format in GRAPH_FORMATS:
-                raise InputError(f"{option} {location.name} is a graph. Export its rows as CSV.")
-            return _file_table(staging, location, format, options, wanted, sheet_titles)
-
-        return _use_files(staging, source, option, None, open_files, use)
+    if is_path(source):
+        options = ReadOptions(encoding=encoding)
+        return _use_files(staging, source, option, options, wanted, sheet_titles, use)
     if (table := _frame_table(staging, source, option, option, None)) is None:
         raise InputError(
             f"{option} is of type {type(source).__name__}. Give a path or a DataFrame."
         )
     with input_faults(table.name):
-        return use(table)
+        return use(reduce(with_nested_field, wanted, table))
 
 
 def read_edge_table(
@@ -89,23 +79,9 @@ def read_edge_table(
     if (source is None) == (options.table is None):
         raise InputError("Name the graph with one of --edges and --table.")
     wanted = names_among(*options.columns().values())
-    use = _with_fields(use, wanted)
-    if _is_path(source):
-
-        def open_files(location: Location, format: str) -> Table:
-            options.check_applies(format)
-            return _file_table(
-                staging,
-                location,
-                format,
-                options,
-                wanted,
-                _EDGE_TITLES,
-                options.leaves_shape_open(),
-            )
-
+    if is_path(source):
         try:
-            return _use_files(staging, source, "--edges", options.format, open_files, use)
+            return _use_files(staging, source, _EDGES, options, wanted, _EDGE_TITLES, use)
         except MisplacedHeader as error:
             raise InputError(
                 f"{error} Or give --header yes to skip those rows, or --header no to read them all."
@@ -113,7 +89,7 @@ def read_edge_table(
     table = _edge_object_table(staging, source, options)
     options.check_applies(table.format)
     with input_faults(table.name):
-        return use(table)
+        return use(reduce(with_nested_field, wanted, table))
 
 
 def table_name(source: Any) -> str | None:
@@ -122,13 +98,7 @@ def table_name(source: Any) -> str | None:
     return source.removeprefix(TABLE_PREFIX) if is_table else None
 
 
-def _with_fields(
-    use: Callable[[Table], Result], wanted: Sequence[str]
-) -> Callable[[Table], Result]:
-    return lambda table: use(reduce(with_nested_field, wanted, table))
-
-
-def _is_path(source: Any) -> bool:
+def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and table_name(source) is None
 
 
@@ -140,21 +110,26 @@ def _use_files(
     staging: Staging,
     path: str | os.PathLike[str],
     option: str,
-    stated_format: str | None,
-    open_files: Callable[[Location, str], Table],
+    options: ReadOptions,
+    wanted: Sequence[str],
+    titles: str,
     use: Callable[[Table], Result],
 ) -> Result:
     location = locate(staging.files, os.fspath(path), option)
-    format = detect_format(staging.files, location, stated_format)
+    format = detect_format(staging.files, location, options.format)
+    if option == _EDGES:
+        options.check_applies(format)
+    elif format in GRAPH_FORMATS:
+        raise InputError(f"{option} {location.name} is a graph. Export its rows as CSV.")
     settings = settings_for_parquet(staging.files, location) if format == "parquet" else {}
     lent = session_settings(staging.spark, settings) if settings else nullcontext()
     with input_faults(location.name), lent:
-        table = open_files(location, format)
+        table = _file_table(staging, location, format, options, wanted, titles)
         table = replace(table, is_stable=False) if settings else table  # later scans lack them
         try:
-            result = use(table)
+            result = use(reduce(with_nested_field, wanted, table))
         except NeedsReopening as need:
-            result = use(need.reopen())
+            result = use(reduce(with_nested_field, wanted, need.reopen()))
     if not set(location.files) <= set(locate(staging.files, location.name, option).files):
         raise StorageFault(f"{location.name} changed while it was being read. Run again.")
     return result
@@ -167,7 +142,6 @@ def _file_table(
     options: ReadOptions,
     wanted: Sequence[str],
     titles: str,
-    may_be_matrix: bool = False,
 ) -> Table:
     name = location.name
     if format in COLUMNAR_FORMATS:
@@ -183,7 +157,8 @@ def _file_table(
         check_rest_of_workbook(sheet, name)
         text = TextFiles(staging, location, None, sheet.csv.encode())
     layout = common_layout(text, format, options, wanted)
-    may_be_matrix = may_be_matrix and not (layout.declared.format or layout.header_by_name)
+    is_shape_open = location.option == _EDGES and options.leaves_shape_open()
+    may_be_matrix = is_shape_open and not (layout.declared.format or layout.header_by_name)
     if format == "matrix" or (may_be_matrix and is_matrix(text.samples[0], layout.dialect)):
         return matrix_table(text, layout.dialect)
     return delimited_table(text, layout, format)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
 from itertools import chain
 from typing import IO
 
@@ -17,9 +17,6 @@ from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.files import Entry
 from imax_spark.cluster.tables.shelf import shelf_at
 from imax_spark.read.limits import SAMPLE_ROWS
-
-# A session that passes over damaged files would give a smaller graph.
-STRICT_READING = {"ignoreCorruptFiles": "false", "ignoreMissingFiles": "false"}
 
 
 class NeedsScratch(Exception):
@@ -59,15 +56,13 @@ class Staging:
         self._shelf.upload(chain([first], batches), path)
         return self._shelf.read([path], schema)
 
-    @contextmanager
-    def new_file(self, name: str) -> Iterator[tuple[IO[bytes], list[Entry]]]:
-        """Yield a file to write, and a list that holds its entry once the block has ended."""
-        path = self._new_path(name)
+    def copy(self, content: IO[bytes]) -> Entry:
+        """Write `content` to a file that Spark can open."""
+        path = self._new_path("copy")
         self._shelf.require_files("Reading this file, which must first be copied,")
-        written: list[Entry] = []
         with self.files.create(path) as file:
-            yield file, written
-        written.append(self.files.stat(path))
+            shutil.copyfileobj(content, file)
+        return self.files.stat(path)
 
     def _new_path(self, name: str) -> str:
         if self.is_dry:

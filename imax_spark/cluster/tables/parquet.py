@@ -16,7 +16,7 @@ from imax_spark.errors import InputError
 
 # These are options, since a Spark Connect server may refuse the settings of the same names.
 _WRITING = {"compression": "snappy", "maxRecordsPerFile": "0"}
-_READING = {
+STRICT_READING = {  # a session that passes over damaged files would give a smaller graph
     "ignoreCorruptFiles": "false",
     "ignoreMissingFiles": "false",
     "parquet.page.verify-checksum.enabled": "true",
@@ -46,7 +46,8 @@ class ParquetShelf:
                 self._files.move(part.uri, f"{path}/part-{task}-{place}_{task}.parquet")
 
     def read(self, paths: Sequence[str], schema: StructType | str) -> DataFrame:
-        return self._spark.read.options(**_READING).schema(schema).parquet(*map(escape_glob, paths))
+        reader = self._spark.read.options(**STRICT_READING).schema(schema)
+        return reader.parquet(*map(escape_glob, paths))
 
     def upload(self, batches: Iterable[pa.Table], path: str) -> None:
         first = next(batches := iter(batches))

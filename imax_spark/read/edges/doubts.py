@@ -57,7 +57,7 @@ def check_edges(
 
 def _ends_of_one(row_counts: RowCounts, trait: str) -> list[str]:
     """Return the ends of one edge that has this trait."""
-    rows = row_counts.rows.where(F.col(trait) & (F.col("status") == int(Status.GOOD)))
+    rows = row_counts.having(Status.GOOD).where(F.col(trait))
     return list(rows.select("src", "dst").first() or ())
 
 
@@ -128,10 +128,9 @@ def _check_signs(table: Table, index: int, where: str, row_counts: RowCounts) ->
 def _check_comments(table: Table, columns: EdgeColumns, row_counts: RowCounts) -> None:
     """In "#ann bob", bob is a vertex and ann is none: then #ann may be an id."""
     first, second = ("dst", "src") if columns.reverse else ("src", "dst")
-    edges = row_counts.rows.where(F.col("status") == int(Status.GOOD))
-    ids = edges.select(F.explode(F.array("src", "dst")).alias("id"))
+    ids = row_counts.having(Status.GOOD).select(F.explode(F.array("src", "dst")).alias("id"))
     tagged = (
-        row_counts.rows.where(F.col("status") == int(Status.COMMENTED_OUT))
+        row_counts.having(Status.COMMENTED_OUT)
         .join(ids, F.col(second) == F.col("id"), "left_semi")
         .join(ids, F.expr(f"substring({first}, 2) = id"), "left_anti")
         .first()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import os
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import unquote
 
@@ -19,7 +20,6 @@ from imax_spark.read.edges.direction import decide_direction
 from imax_spark.read.edges.doubts import check_declared_size, check_edges
 from imax_spark.read.edges.rows import check_rows
 from imax_spark.read.edges.size_line import is_size_line
-from imax_spark.read.edges.source import EdgeSource
 from imax_spark.read.formats.typed_tables import read_catalog_table
 from imax_spark.read.limits import MAX_DECLARED_VERTICES
 from imax_spark.read.locations import locate
@@ -32,6 +32,32 @@ from imax_spark.read.tabular.placeholders import is_placeholder
 from imax_spark.read.tabular.raw_table import Table
 from imax_spark.read.tabular.row_counts import RowCounts, count_rows, dropped_rows
 from imax_spark.read.tabular.row_status import DATA_ROWS, NO_EDGE, Status, first_that_holds
+
+
+@dataclass(frozen=True)
+class EdgeSource:
+    """Checked edge rows in the user's ids.
+
+    `rows` gives the same rows each time it is scanned, and scanning it is cheap. Its columns:
+
+    - `src`, `dst`: one type, never null or empty, `--reverse` applied, self-loops still in;
+    - `count` (long, at least 1), only with `--count`;
+    - `chance` (double, 0 to 1), only with `--probability`;
+    - `both_ways` (boolean), only in a directed graph of which some rows are undirected.
+    """
+
+    rows: DataFrame
+    listed_vertices: DataFrame | None  # column `id`: vertices named apart from the edges
+    name: str  # the path or table, for messages
+    format: str
+    directed: bool
+    direction_reason: str
+    rows_read: int  # data rows: no comments, blank rows, header or size line
+    dropped: dict[str, int]  # bad rows skipped, by reason
+    notes: list[str]  # what was decided, for the load report
+    account: list[tuple[str, str]]  # of the lines and first edges
+    is_direction_assumed: bool
+    unused_chances: str | None  # a column that is named like a probability
 
 
 def read_edges(spark: SparkSession, source: Any, options: ReadOptions, staging: str) -> EdgeSource:
@@ -86,7 +112,7 @@ def _edges(staging: Staging, table: Table, options: ReadOptions) -> EdgeSource:
     direction = decide_direction(table, columns, options, row_counts)
     rows = row_counts.rows
     if row_counts.count() > row_counts.count(Status.GOOD):
-        rows = rows.where(F.col("status") == int(Status.GOOD))
+        rows = row_counts.having(Status.GOOD)
     kept: list[str] = [name for name in ("src", "dst", "count", "chance") if name in rows.columns]
     kept += ["both_ways"] * direction.by_row
     account = [
@@ -125,8 +151,7 @@ def _vertices_apart_from_edges(
     one_ended = (Status.EMPTY_LIST, Status.PLACEHOLDER)
     if not row_counts.count(*one_ended):
         return listed
-    alone = row_counts.rows.where(F.col("status").isin(*map(int, one_ended)))
-    alone = alone.select(F.coalesce("src", "dst").alias("id")).dropna()
+    alone = row_counts.having(*one_ended).select(F.coalesce("src", "dst").alias("id")).dropna()
     return alone if listed is None else listed.union(alone)
 
 
@@ -138,15 +163,10 @@ def _listed_vertices(staging: Staging, table: Table, id_type: DataType) -> DataF
                 f"{MAX_DECLARED_VERTICES:,}. Correct its size line."
             )
         first = 0 if "0" in table.sampled(0) + table.sampled(1) else 1
-        sides = [
-            staging.spark.range(first, first + size).select(
-                F.concat(F.lit(prefix), F.col("id").cast(StringType())).alias("id")
-            )
-            for prefix, size in zip(
-                ("a:", "b:") if table.declared.bipartite else ("",), shape, strict=False
-            )
-        ]
-        return sides[0].union(sides[1]) if sides[1:] else sides[0]
+        rows, columns = (staging.spark.range(first, first + size) for size in shape)
+        if table.declared.bipartite:
+            return rows.selectExpr("'a:' || id AS id").union(columns.selectExpr("'b:' || id"))
+        return rows.select(F.col("id").cast(StringType()))
     if table.listed_vertices is None or not table.is_typed:
         return table.listed_vertices
     id_, kind = F.col("id"), table.listed_vertices.schema[0].dataType

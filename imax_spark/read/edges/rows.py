@@ -26,8 +26,9 @@ def check_rows(
     table: Table, columns: EdgeColumns, options: ReadOptions
 ) -> tuple[DataFrame, list[str]]:
     """Return the rows, with `status` and `example`, and the names of their boolean traits."""
+    id_columns = columns.src, columns.dst
     if options.where and not table.is_typed:
-        table = filter_text_table(table, options.where, (columns.src, columns.dst))
+        table = filter_text_table(table, options.where, id_columns)
     used = columns.used()
     if options.directed is not None:
         used.pop("direction", None)
@@ -74,19 +75,26 @@ def check_rows(
     outputs = [ends[0].alias("src"), ends[1].alias("dst")]
 
     if columns.chance is not None:
-        chance = _figure(table, columns, "chance", "--probability").cast("double")
-        frame = frame.withColumn("chance", chance)
-        rules += _figure_rules(table, columns, "chance", F.col("chance").between(0, 1))
+        cell, kind = F.col("chance_cell"), table.types[columns.chance]
+        marks = table.decimal_marks(columns.chance, id_columns)
+        chance = figure(cell, kind, marks, "--probability")
+        if isinstance(kind, StringType):  # no probability has thousands
+            chance = F.when(cell.isin("1,000", "1.000"), "1").otherwise(chance)
+        frame = frame.withColumn("chance", chance.cast("double"))
+        rules.append((~F.col("chance").between(0, 1).eqNullSafe(True), Status.BAD_PROBABILITY))
         outputs.append(F.col("chance"))
     if columns.count is not None:
-        frame = frame.withColumn("count", _figure(table, columns, "count", "--count"))
-        count = F.col("count")
+        cell, kind, count = F.col("count_cell"), table.types[columns.count], F.col("count")
+        marks = table.decimal_marks(columns.count, id_columns)
+        frame = frame.withColumn("count", figure(cell, kind, marks, "--count"))
         is_valid = count >= 0
-        if not isinstance(table.types[columns.count], IntegralType):
+        if not isinstance(kind, IntegralType):
             exact = F.expr(f"try_cast(CAST(`count` AS STRING) AS {EXACT_DECIMAL})")
             frame = frame.withColumn("count", exact)
             is_valid = count.between(0, _MAX_COUNT) & (count % 1 == 0)
-        rules += _figure_rules(table, columns, "count", is_valid)
+        if isinstance(kind, StringType):
+            rules.append((count.isNull() & cell.rlike(AMBIGUOUS), Status.AMBIGUOUS_NUMBER))
+        rules.append((~is_valid.eqNullSafe(True), Status.BAD_COUNT))
         rules.append((count == 0, Status.ZERO_COUNT))
         outputs.append(F.when(is_valid, count.cast("long")).alias("count"))
 
@@ -117,31 +125,6 @@ def _one_row_an_item(frame: DataFrame, name: str) -> tuple[DataFrame, list[tuple
     frame = frame.select("*", F.posexplode_outer(items).alias("item_number", "item"))
     rules.append((F.col("item_number").isNull(), Status.EMPTY_LIST))
     return frame.withColumn(name, F.col("item")), rules
-
-
-def _figure(table: Table, columns: EdgeColumns, part: str, option: str) -> Column:
-    index = columns.used()[part]
-    marks = table.decimal_marks(index, (columns.src, columns.dst))
-    if part == "chance":  # no probability has thousands
-        cell = F.col("chance_cell")
-        if isinstance(table.types[index], StringType):
-            return F.when(cell.isin("1,000", "1.000"), "1").otherwise(
-                figure(cell, table.types[index], marks, option)
-            )
-    return figure(F.col(f"{part}_cell"), table.types[index], marks, option)
-
-
-def _figure_rules(
-    table: Table, columns: EdgeColumns, part: str, is_valid: Column
-) -> list[tuple[Column, Status]]:
-    is_bad = ~F.coalesce(is_valid, F.lit(False))
-    if part == "chance":
-        return [(is_bad, Status.BAD_PROBABILITY)]
-    rules = [(is_bad, Status.BAD_COUNT)]
-    if isinstance(table.types[columns.used()[part]], StringType):
-        is_ambiguous = F.col(part).isNull() & F.col(f"{part}_cell").rlike(AMBIGUOUS)
-        rules.insert(0, (is_ambiguous, Status.AMBIGUOUS_NUMBER))
-    return rules
 
 
 def _is_rounded(id_text: Column) -> Column:

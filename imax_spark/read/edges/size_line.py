@@ -23,7 +23,7 @@ def is_size_line(candidate: SizeLine, row_counts: RowCounts) -> bool:
     following = rest.count(*DATA_ROWS)
     if row_counts.count(trait="size_line") != 1 or not following:
         return False
-    rows = rest.rows.where(F.col("status").isin(int(Status.GOOD), int(Status.FILTERED)))
+    rows = rest.having(Status.GOOD, Status.FILTERED)
     ids = rows.select(F.explode(F.array("src", "dst")).alias("id"))
     if abs(candidate.edges - following) > 0.01 * following:
         is_large = candidate.edges > max(following, 1.2 * candidate.vertices)

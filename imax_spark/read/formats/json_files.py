@@ -44,9 +44,9 @@ def read_json(text: TextFiles, titles: str) -> Table:
     return _lines_table(text) if is_lines or not opening else _document_table(text, titles)
 
 
-def sample_records(text: str, name: str, limit: int | None = SAMPLE_ROWS) -> list[dict[str, Any]]:
+def _sample_records(text: str, name: str) -> list[dict[str, Any]]:
     """Return the objects on the first lines of `text`."""
-    lines = [line for line in re.sub(_REMARK, "", text).split("\n") if line.strip()][:limit]
+    lines = [line for line in re.sub(_REMARK, "", text).split("\n") if line.strip()][:SAMPLE_ROWS]
     records = [record for line in lines if (record := _object(line)) is not None]
     if not lines:
         raise InputError(f"{name} has no rows of data. Check the file.")
@@ -57,7 +57,7 @@ def sample_records(text: str, name: str, limit: int | None = SAMPLE_ROWS) -> lis
 
 def _lines_table(text: TextFiles) -> Table:
     name = text.location.name
-    records = [record for sample in text.samples for record in sample_records(sample.text, name)]
+    records = [record for sample in text.samples for record in _sample_records(sample.text, name)]
     keys = list(dict.fromkeys(key for record in records for key in record))
     line = F.col(TEXT)
     # Spark's parser stops after the first object, and would lose a second on the same line.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import re
-import shutil
 from contextlib import suppress
 
 import pyarrow as pa
@@ -17,23 +16,22 @@ from pyspark.sql.types import StructField
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.faults import analysed
 from imax_spark.cluster.files import Entry, Files, escape_glob
+from imax_spark.cluster.tables.parquet import STRICT_READING
 from imax_spark.errors import InputError
 from imax_spark.read.formats.streams import open_stored, open_unpacked, packing_of
 from imax_spark.read.locations import Location, spark_opens
 from imax_spark.read.read_options import COLUMNAR_FORMATS
 from imax_spark.read.spark_errors import first_line
-from imax_spark.read.staging import STRICT_READING, Staging
+from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_status import Status
 from imax_spark.read.tabular.where import where_faults
-
-_CHECKSUMS = {"parquet.page.verify-checksum.enabled": "true"}
 
 
 def read_columnar(staging: Staging, location: Location, format: str) -> DataFrame:
     """Scan Parquet or ORC. Folders named key=value become columns."""
     paths = [_readable(staging, root, format).uri for root in location.roots]
-    reader = staging.spark.read.options(**STRICT_READING, **_CHECKSUMS)
+    reader = staging.spark.read.options(**STRICT_READING)
     is_nested = any(
         "=" not in folder
         for root in location.roots
@@ -126,6 +124,5 @@ def _readable(staging: Staging, entry: Entry, format: str) -> Entry:
             raise InputError(f"{entry.name} is cut short, or is not Parquet. Copy it again.")
     if spark_opens(entry) and not is_packed:
         return entry
-    with open_unpacked(staging.files, entry) as source, staging.new_file("copy") as (copy, written):
-        shutil.copyfileobj(source, copy)
-    return written[0]
+    with open_unpacked(staging.files, entry) as content:
+        return staging.copy(content)

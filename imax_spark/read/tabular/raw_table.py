@@ -13,7 +13,6 @@ from imax_spark.log import Caveat
 from imax_spark.read.formats.text.declarations import Declarations
 from imax_spark.read.formats.text.layout import SizeLine
 from imax_spark.read.tabular.numerals import decimal_marks
-from imax_spark.read.tabular.row_status import Status
 
 # Columns of `Table.frame`, named so that --where can add the user's own beside them.
 STATUS = "__status"
@@ -46,8 +45,7 @@ class Table:
     has_fixed_ends: bool = False  # the first two columns are an edge's ends by definition
     sample: list[list[str]] = field(default_factory=list)  # of text only
     is_stable: bool = False  # each scan is cheap and gives the same rows
-    needs_driver: Sequence[Status] = ()  # faults that may go if the driver reads the text
-    reopen: Callable[[], Table] | None = None  # has it do so
+    reopen: Callable[[], Table] | None = None  # has the driver read the text
     rough_rows: Callable[[], int | None] = lambda: None  # with no scan
     settings: dict[str, str] = field(default_factory=dict)  # that a scan of `frame` needs
     traits: dict[str, Column] = field(default_factory=dict)  # kinds of row to count

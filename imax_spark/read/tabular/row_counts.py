@@ -15,7 +15,7 @@ from imax_spark.read.formats.text.dialect import SHOW_LINE_BREAKS
 from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.raw_table import NeedsReopening, Table
-from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status
+from imax_spark.read.tabular.row_status import FAULTS, NEEDS_DRIVER, NEVER_SKIPPED, Status
 
 _FEW_GROUPS = {"spark.sql.shuffle.partitions": "1"}
 
@@ -35,6 +35,9 @@ class RowCounts:
             if (not statuses or status in statuses) and (trait is None or trait in traits)
         )
 
+    def having(self, *statuses: Status) -> DataFrame:
+        return self.rows.where(F.col("status").isin(*map(int, statuses)))
+
     def without(self, trait: str) -> RowCounts:
         kept = {group: count for group, count in self.groups.items() if trait not in group[1]}
         return RowCounts(self.rows.where(~F.col(trait).eqNullSafe(True)), Counter(kept))
@@ -44,7 +47,7 @@ class RowCounts:
         return {status: count for status in FAULTS if (count := self.count(status))}
 
     def example(self, status: Status) -> str:
-        row = self.rows.where(F.col("status") == int(status)).select("example").first()
+        row = self.having(status).select("example").first()
         text = str(row[0]) if row else ""
         text = text.translate(SHOW_LINE_BREAKS)
         return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
@@ -62,11 +65,10 @@ def count_rows(staging: Staging, table: Table, rows: DataFrame, traits: Sequence
         counted = rows.groupBy("status", *traits).agg(F.count(F.lit(1)).alias("rows")).collect()
     groups: Counter[tuple[Status, frozenset[str]]] = Counter()
     for row in counted:
-        groups[Status(row["status"]), frozenset(trait for trait in traits if row[trait])] += row[
-            "rows"
-        ]
+        shown = frozenset(trait for trait in traits if row[trait])
+        groups[Status(row["status"]), shown] += row["rows"]
     row_counts = RowCounts(rows, groups)
-    if table.reopen and row_counts.count(*table.needs_driver):
+    if table.reopen and row_counts.count(*NEEDS_DRIVER):
         raise NeedsReopening(table.reopen)
     return row_counts
 

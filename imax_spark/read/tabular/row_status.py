@@ -43,6 +43,8 @@ class Status(IntEnum):
 
 
 NEVER_SKIPPED = (Status.LONG_LINE, Status.OTHER_HEADER, Status.NOT_TEXT)
+# Faults that may go if the driver reads the text: it joins lines, and heeds a byte order mark.
+NEEDS_DRIVER = (Status.OPEN_QUOTE, Status.NOT_TEXT)
 
 # The reason as the load report gives it, and the fix.
 FAULTS = {

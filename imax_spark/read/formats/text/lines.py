@@ -18,6 +18,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.files import Entry, escape_glob
 from imax_spark.cluster.sql_settings import one_split_a_task
+from imax_spark.cluster.tables.parquet import STRICT_READING
 from imax_spark.read.formats.streams import (
     check_bzip2_end,
     check_line_lengths,
@@ -29,9 +30,9 @@ from imax_spark.read.formats.text.dialect import Dialect
 from imax_spark.read.formats.text.encoding import UTF8, Decoder, decode_text, with_newlines
 from imax_spark.read.limits import MIB
 from imax_spark.read.locations import Location, spark_opens
-from imax_spark.read.staging import STRICT_READING, Staging
+from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.raw_table import STATUS, Table
-from imax_spark.read.tabular.row_status import Status
+from imax_spark.read.tabular.row_status import NEEDS_DRIVER
 
 # The columns of a frame of lines.
 TEXT = "__text"
@@ -97,18 +98,16 @@ class TextFiles:
         copied = [entry for entry in entries if not (is_readable and spark_opens(entry))]
         check_line_lengths(self.staging.files, scanned)
         table = self._table(parse, scanned, copied, None)
-        # The driver refuses what is not UTF-8, unless the file has a byte order mark of its own.
-        needs_driver = [Status.OPEN_QUOTE, Status.NOT_TEXT]
 
         def reopen() -> Table:
-            is_troubled = F.max(F.col(STATUS).isin(*map(int, needs_driver)))
+            is_troubled = F.max(F.col(STATUS).isin(*map(int, NEEDS_DRIVER)))
             files = table.frame.groupBy(FILE).agg(is_troubled).collect() if scanned[1:] else []
             sound = {unquote(name) for name, troubled in files if not troubled}
             kept = [entry for entry in scanned if entry.name in sound]
             others = [entry for entry in scanned if entry.name not in sound]
             return self._table(parse, kept, copied + others, dialect)
 
-        return replace(table, needs_driver=needs_driver, reopen=reopen)
+        return replace(table, reopen=reopen)
 
     def _table(
         self,
