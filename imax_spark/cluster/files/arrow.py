@@ -12,7 +12,7 @@ import shutil
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 from pyarrow import fs
@@ -90,7 +90,7 @@ class ArrowFiles(Files):
 
     def _open_remote(self, entry: Entry) -> IO[bytes]:
         system, target = _locate(entry.uri)
-        return io.BufferedReader(_ArrowStream(system.open_input_file(target)), 1 << 20)
+        return io.BufferedReader(system.open_input_file(target), 1 << 20)  # to read by lines
 
     def _write_remote(self, path: str, content: bytes) -> None:
         with self._output_stream(path) as stream:
@@ -120,37 +120,13 @@ class ArrowFiles(Files):
             yield from (e for e in self.children(folder.uri) if fnmatch.fnmatchcase(e.name, name))
 
 
-class _ArrowStream(io.RawIOBase):
-    """pyarrow's own files cannot read by lines."""
-
-    def __init__(self, file: pa.NativeFile) -> None:
-        self._file = file
-
-    def readable(self) -> bool:
-        return True
-
-    def seekable(self) -> bool:
-        return True
-
-    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        return self._file.seek(offset, whence)
-
-    def readinto(self, buffer: Any) -> int:
-        return self._file.readinto(buffer)
-
-    def close(self) -> None:
-        self._file.close()
-        super().close()
-
-
 def _split(path: str) -> tuple[str, str]:
     """Return the store, such as s3a://bucket, and the absolute path in it."""
     if not path:
         raise OSError(errno.EINVAL, "the path is empty")
     uri = _URI.fullmatch(path)
-    inside = "/" + posixpath.normpath(uri["path"] or "/" if uri else os.path.abspath(path)).lstrip(
-        "/"
-    )
+    absolute = (uri["path"] or "/") if uri else os.path.abspath(path)
+    inside = "/" + posixpath.normpath(absolute).lstrip("/")
     if uri and uri["scheme"] != "file":
         return f"{uri['scheme']}:" + (f"//{uri['host']}" if uri["host"] else ""), inside
     return _VOLUME if _is_local(_VOLUME, inside) else _LOCAL, inside
