@@ -2,34 +2,67 @@
 
 from __future__ import annotations
 
+import math
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
+from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.files import Files
-from imax_spark.cluster.sql_settings import session_settings
-from imax_spark.cluster.tables.partitioning import Partitioning
+from imax_spark.cluster.sql_settings import PASS_SETTINGS, session_settings
 from imax_spark.cluster.tables.shelf import shelf_at
 
+_ROWS_WORTH_A_CORE = 300_000  # under this, a shuffle costs more than a second core saves
+_ROWS_PER_PARTITION = 2_000_000
+_LARGE_ROWS = 4_000_000
 # Spark would drop a repartition of a bucketed scan as needless, and then scan without the buckets.
 _KEEP_PARTITIONS = {"spark.sql.sources.bucketing.autoBucketedScan.enabled": "false"}
 
 
-class Scratch(Partitioning):
+class Scratch:
     """A folder of tables that the executors can reach, all partitioned alike."""
 
     def __init__(self, spark: SparkSession, files: Files, folder: str) -> None:
-        super().__init__(spark)
+        self.spark = spark
+        self.cluster = cluster_of(spark)
+        self.rows, self.partitions = 0, 1
         self.files = files
         self.folder = folder
         self.shelf = shelf_at(spark, files, folder)
         self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # with a path, or RowsInMemory
         self._used = False
         self._outer: Scratch | None = None
+
+    def size_for(self, rows: int, partitions: int | None = None) -> None:
+        """Choose the number of partitions for a graph of this many rows, unless it is given."""
+        cores = self.cluster.cores
+        per_core = math.ceil(rows / _ROWS_PER_PARTITION / cores)
+        self.rows = rows
+        self.partitions = partitions or max(1, min(per_core * cores, rows // _ROWS_WORTH_A_CORE))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether a pass costs more than its planning. More cores must not change the method."""
+        return self.rows > _LARGE_ROWS
+
+    def gather(self, frame: DataFrame) -> DataFrame:
+        """Tell Spark if there is only one partition, so that it plans no shuffles at all."""
+        return frame.coalesce(1) if self.partitions == 1 else frame
+
+    def by_key(self, frame: DataFrame, key: str) -> DataFrame:
+        """Partition `frame` as the stored tables are, so that no later step on `key` shuffles."""
+        if self.partitions == 1:
+            return frame.coalesce(1)
+        return frame.repartition(self.partitions, key)
+
+    def settings(self, extra: Mapping[str, str] | None = None) -> AbstractContextManager[None]:
+        """Apply the SQL settings that the passes need, and put the session's own back after."""
+        partitions = {"spark.sql.shuffle.partitions": str(self.partitions)}
+        return session_settings(self.spark, {**PASS_SETTINGS, **partitions, **(extra or {})})
 
     @contextmanager
     def scope(self) -> Iterator[Scratch]:

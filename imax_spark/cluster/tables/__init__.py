@@ -1,1 +1,1 @@
-"""Where scratch tables are kept, and how they are partitioned."""
+"""Where scratch tables are kept."""
