@@ -18,6 +18,10 @@ _DISK = re.compile(
 _HEAP = re.compile(r"\b(java\.lang\.|org\.apache\.spark\.memory\.Spark)OutOfMemoryError\b")
 _PYTHON_MEMORY = re.compile(r"^[\w.]*(?<!OutOf)MemoryError\b", re.MULTILINE)
 _RETRY = "With --work-dir, the same command then goes on from its last finished step."
+_NO_MEMORY_FOR_PYTHON = (
+    "Python ran out of memory.\nIt lives outside Spark's heap: leave it more of the machine, or on "
+    f"a cluster raise spark.driver.memoryOverhead and spark.executor.memoryOverhead.\n{_RETRY}"
+)
 
 
 def describe_shortage(error: BaseException) -> str | None:
@@ -26,7 +30,7 @@ def describe_shortage(error: BaseException) -> str | None:
         if isinstance(cause, OSError) and cause.errno in _NO_ROOM:
             return _full_disk(os.strerror(cause.errno), cause.filename)
         if isinstance(cause, MemoryError):
-            return _no_memory_for_python()
+            return _NO_MEMORY_FOR_PYTHON
         if type(cause).__module__.partition(".")[0] not in ("py4j", "pyspark"):
             continue  # any other message may be quoting the user's data
         text = "".join(traceback.format_exception_only(cause))  # safe when the JVM is gone
@@ -38,7 +42,7 @@ def describe_shortage(error: BaseException) -> str | None:
                 f"before the job's name; on a cluster, also with --executor-memory.\n{_RETRY}"
             )
         if _PYTHON_MEMORY.search(text):
-            return _no_memory_for_python()
+            return _NO_MEMORY_FOR_PYTHON
     return None
 
 
@@ -56,12 +60,4 @@ def _full_disk(words: str, path: str | None) -> str:
     return (
         f"There is no room to write{where} ({words}).\nFree some space, or put --work-dir, "
         f"--output and Spark's own files (--conf spark.local.dir=DIR) on a larger disk.\n{_RETRY}"
-    )
-
-
-def _no_memory_for_python() -> str:
-    return (
-        "Python ran out of memory.\nIt lives outside Spark's heap: leave it more of the machine, "
-        "or on a cluster raise spark.driver.memoryOverhead and spark.executor.memoryOverhead.\n"
-        + _RETRY
     )

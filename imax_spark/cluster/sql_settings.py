@@ -61,11 +61,6 @@ _DEFAULTS = {
 }
 
 
-def setting(spark: SparkSession, key: str, default: str) -> str:
-    """Return a setting of the session, or `default` if it is not set or not shown."""
-    return cluster_of(spark).setting(key) or default
-
-
 @contextmanager
 def session_settings(spark: SparkSession, settings: Mapping[str, str]) -> Iterator[None]:
     """Apply `settings`. Raises InputError if one is refused on which the result could depend."""
@@ -93,7 +88,7 @@ def one_split_a_task(spark: SparkSession, sizes: Sequence[int]) -> dict[str, str
             return {**settings, _OPEN_COST: str(split)}
     except InputError:
         # Spark packs a file into a task only while the cost of opening the last leaves room.
-        open_cost = as_bytes(setting(spark, _OPEN_COST, _DEFAULTS[_OPEN_COST]))
+        open_cost = as_bytes(cluster_of(spark).setting(_OPEN_COST) or _DEFAULTS[_OPEN_COST])
         return {**settings, _SPLIT_BYTES: str(min(split, open_cost))} if sizes[1:] else settings
 
 

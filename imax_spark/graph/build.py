@@ -181,10 +181,9 @@ def _is_mirrored(source: EdgeSource, grouped: DataFrame, merge: bool) -> bool:
 
 
 def _measure(edges: DataFrame) -> Shape:
-    mass = F.sum("mass") if "mass" in edges.columns else F.lit(None)
+    mass = F.coalesce(F.sum("mass"), F.lit(0.0)) if "mass" in edges.columns else F.lit(None)
     pair_count, rows, total_mass = edges.agg(F.count("*"), F.sum("count"), mass).collect()[0]
-    has_chances = "mass" in edges.columns
-    return Shape(pair_count, rows or 0, (total_mass or 0.0) if has_chances else None)
+    return Shape(pair_count, rows or 0, total_mass)
 
 
 def _degrees(

@@ -170,7 +170,7 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
             f"the item, such as {tuple(first)}.",
         )
         row_counts = row_counts.without("placeholder")
-    rows = row_counts.rows.where(F.col("status") == int(Status.GOOD))
+    rows = row_counts.having(Status.GOOD)
     bad = [
         BadRows(count, *FAULTS[status], row_counts.example(status), status not in NEVER_SKIPPED)
         for status, count in row_counts.faults().items()

@@ -39,9 +39,7 @@ def load_graph(workspace: Workspace, options: Options, job: str) -> tuple[Graph,
     elif workspace.resumable and (earlier := _reopen(scratch, journal)):
         graph, resumed = earlier, True
     else:
-        refuse(
-            content_problems(scratch, options, job)
-        )  # a faulty list should not wait for the load
+        refuse(content_problems(scratch, options, job))  # a faulty list should not await the load
         graph, resumed = _read(scratch, options), False
         if workspace.resumable:
             journal.remember("load", graph.facts, graph.tables)

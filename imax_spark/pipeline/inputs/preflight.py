@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 from imax_spark.campaign.campaign_options import CampaignOptions
 from imax_spark.campaign.side_inputs import check_side_inputs
 from imax_spark.cluster.cluster import cluster_of
-from imax_spark.cluster.files import FILE_FAULTS
+from imax_spark.cluster.faults import FILE_FAULTS
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError, StorageFault, flag
 from imax_spark.options import Options
@@ -43,8 +43,7 @@ def path_problems(spark: SparkSession, options: Options, job: str, graph: Any = 
     return [
         *overlaps,
         *output_problems(spark, options, job),
-        *_missing_side_inputs(spark, options, job),
-        *_log_problems(spark, options),
+        *_side_input_problems(spark, options, job),
     ]
 
 
@@ -94,13 +93,7 @@ def _refuse_half_written(spark: SparkSession, options: Options, job: str) -> Non
             )
 
 
-def _log_problems(spark: SparkSession, options: Options) -> list[str]:
-    if options.actions is None:
-        return []
-    return problems_of(check_actions, spark, options.part(LogOptions))
-
-
-def _missing_side_inputs(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
+def _side_input_problems(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
     files = cluster_of(spark).files
     for option, source in named_inputs(options, job).items():
         if option in ("--edges", "--actions"):
@@ -109,3 +102,5 @@ def _missing_side_inputs(spark: SparkSession, options: Options, job: str) -> Ite
             yield from problems_of(locate, files, source, option)
         else:
             yield from problems_of(read_catalog_table, spark, source[len(TABLE_PREFIX) :], option)
+    if options.actions is not None:
+        yield from problems_of(check_actions, spark, options.part(LogOptions))

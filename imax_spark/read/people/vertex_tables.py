@@ -112,7 +112,7 @@ def _read(
         BadRows(count, *FAULTS[status], row_counts.example(status), status not in NEVER_SKIPPED)
         for status, count in row_counts.faults().items()
     ]
-    rows = row_counts.rows.where(F.col("status") == int(Status.GOOD)).drop("status", "example")
+    rows = row_counts.having(Status.GOOD).drop("status", "example")
     rows = rows.where(~is_placeholder(F.col("id")))  # nobody, and so no vertex
 
     figures = [part for part in used if part in _FIGURES]

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from imax_spark.cluster.sql_settings import session_settings, setting
+from imax_spark.cluster.cluster import cluster_of
+from imax_spark.cluster.sql_settings import session_settings
 from imax_spark.errors import InputError
 from imax_spark.read.formats.text.dialect import SHOW_LINE_BREAKS
 from imax_spark.read.read_options import ReadOptions
@@ -58,8 +59,8 @@ def count_rows(staging: Staging, table: Table, rows: DataFrame, traits: Sequence
     if not table.is_stable:
         # The user's own query keeps the user's settings.
         adaptive = "spark.sql.adaptive.enabled"
-        settings = {adaptive: setting(staging.spark, adaptive, "true"), **table.settings}
-        with session_settings(staging.spark, settings):
+        own = cluster_of(staging.spark).setting(adaptive) or "true"
+        with session_settings(staging.spark, {adaptive: own, **table.settings}):
             rows = staging.snapshot(rows)
     with session_settings(staging.spark, _FEW_GROUPS):
         counted = rows.groupBy("status", *traits).agg(F.count(F.lit(1)).alias("rows")).collect()
