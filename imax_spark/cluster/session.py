@@ -16,7 +16,7 @@ from pyspark.find_spark_home import _find_spark_home
 from pyspark.sql import SparkSession
 
 from imax_spark.cluster.cluster import is_connect
-from imax_spark.cluster.sessions.client import check_client, connect_to_server
+from imax_spark.cluster.sessions.connect import check_client, connect_to_server
 from imax_spark.cluster.sessions.hive import hive_settings
 from imax_spark.cluster.sessions.privacy import hide_spilled_rows, is_local, keep_private
 from imax_spark.errors import InputError, SetupError

@@ -11,7 +11,7 @@ import pytest
 
 from imax_spark.errors import InputError
 from imax_spark.log import allowing
-from imax_spark.read.tabular.follow_words import GIVES, RECEIVES, influence_of
+from imax_spark.read.tabular.column_names import GIVES, RECEIVES, influence_of
 
 HALF_A_FILE = "300 900\n" + "".join(f"{n % 300} {n // 2}\n" for n in range(450))
 

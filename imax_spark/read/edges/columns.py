@@ -26,10 +26,10 @@ from imax_spark.read.tabular.column_names import (
     describe_column,
     find_column,
     find_ends,
+    influence_of,
     is_column_word,
     simplify,
 )
-from imax_spark.read.tabular.follow_words import influence_of
 from imax_spark.read.tabular.id_types import common_id_type
 from imax_spark.read.tabular.numerals import looks_numeric
 from imax_spark.read.tabular.raw_table import Table

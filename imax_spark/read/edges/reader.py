@@ -13,13 +13,14 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, StringType
 
 from imax_spark.cluster.cluster import cluster_of
+from imax_spark.cluster.sql_settings import session_settings
 from imax_spark.errors import InputError
 from imax_spark.read.edges import remarks
 from imax_spark.read.edges.columns import EdgeColumns, choose_columns
 from imax_spark.read.edges.direction import decide_direction
 from imax_spark.read.edges.doubts import check_declared_size, check_edges
 from imax_spark.read.edges.rows import check_rows
-from imax_spark.read.edges.size_line import is_size_line
+from imax_spark.read.formats.text.layout import SizeLine
 from imax_spark.read.formats.typed_tables import read_catalog_table
 from imax_spark.read.limits import MAX_DECLARED_VERTICES
 from imax_spark.read.locations import locate
@@ -27,11 +28,13 @@ from imax_spark.read.read_options import ReadOptions
 from imax_spark.read.sources import read_edge_table, table_name
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
-from imax_spark.read.tabular.id_types import id_as, id_rules
+from imax_spark.read.tabular.id_types import id_as, id_rules, is_exact_long
 from imax_spark.read.tabular.placeholders import is_placeholder
 from imax_spark.read.tabular.raw_table import Table
 from imax_spark.read.tabular.row_counts import RowCounts, count_rows, dropped_rows
 from imax_spark.read.tabular.row_status import DATA_ROWS, NO_EDGE, Status, first_that_holds
+
+_ENOUGH_ROWS = 100  # for their highest id to mean something
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def _edges(staging: Staging, table: Table, options: ReadOptions) -> EdgeSource:
     columns = choose_columns(table, options)
     row_counts = count_rows(staging, table, *check_rows(table, columns, options))
     notes, declared_rows = [], table.declared.edge_count
-    if (first := table.size_line) and is_size_line(first, row_counts):
+    if (first := table.size_line) and _is_size_line(first, row_counts):
         row_counts, declared_rows = row_counts.without("size_line"), first.edges
         notes.append(
             f"Line {first.line + 1} ({first.text.strip()!r}) is a size line, not an edge; "
@@ -134,6 +137,34 @@ def _edges(staging: Staging, table: Table, options: ReadOptions) -> EdgeSource:
         direction.is_assumed,
         columns.unused_chances,
     )
+
+
+def _is_size_line(candidate: SizeLine, row_counts: RowCounts) -> bool:
+    """A first row "n m" is one if m is within 1% of the rows after it, and n covers their ids.
+
+    It is also the size line of a file that was cut short, if m is far beyond every id.
+    """
+    rest = row_counts.without("size_line")
+    following = rest.count(*DATA_ROWS)
+    if row_counts.count(trait="size_line") != 1 or not following:
+        return False
+    rows = rest.having(Status.GOOD, Status.FILTERED)
+    ids = rows.select(F.explode(F.array("src", "dst")).alias("id"))
+    if abs(candidate.edges - following) > 0.01 * following:
+        is_large = candidate.edges > max(following, 1.2 * candidate.vertices)
+        return is_large and following >= _ENOUGH_ROWS and _are_numbered(ids, candidate.vertices)
+    if following <= candidate.rows_checked or 2 * following <= candidate.vertices:
+        return True
+    return _are_numbered(ids, candidate.vertices) or ids.distinct().count() <= candidate.vertices
+
+
+def _are_numbered(ids: DataFrame, size: int) -> bool:
+    """Settle the usual case, ids numbered from 0 or 1, without a shuffle of them all."""
+    plain = F.when(is_exact_long("id", ids.schema["id"].dataType), F.col("id").cast("long"))
+    with session_settings(ids.sparkSession, {}):
+        query = ids.select(plain.alias("n")).agg(F.min("n"), F.max("n"), F.max(F.isnull("n")))
+        lowest, highest, has_others = query.collect()[0]
+    return has_others is False and lowest <= 1 and bool(highest - lowest < size)
 
 
 def _first_edges(rows: DataFrame, kept: list[str], row_counts: RowCounts) -> list[Row]:

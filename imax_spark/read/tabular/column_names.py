@@ -36,6 +36,15 @@ _ID_NAME = re.compile(
     r"(.*[\W_])?(?i:id|uid|uuid|key|handle|login|e-?mail|phone)|.*[a-z]I[dD]"
     r"|(?i:(user|customer|client|contact|member|account|subscriber|screen)[\W_]?(id|name|no|number))"
 )
+# Names that say which way influence flows, such as follower and followee.
+GIVES, RECEIVES = 1, -1
+_FLOW_WORDS = {
+    GIVES: "followee|followed|following|follows|leader|influencer|cited|retweeted|trustee|trusted"
+    "|inviter|referrer|sender",
+    RECEIVES: "follower|subscriber|fan|influenced|influencee|citing|retweeter|truster|trustor"
+    "|invitee|invited|referred|receiver|recipient",
+}
+_PERSON = "(?:user|account|node|person|member|profile|paper|screen|name|handle|email|id)"
 
 
 def simplify(name: str) -> str:
@@ -51,6 +60,14 @@ def is_column_word(name: str) -> bool:
 def is_id_name(name: str) -> bool:
     """Tell whether `name` is what people call a column that identifies a person."""
     return is_column_word(name) or bool(_ID_NAME.fullmatch(name.strip()))
+
+
+def influence_of(column_name: str) -> int:
+    """Return whether those in this column give influence or receive it; 0 if it does not say."""
+    for side, words in _FLOW_WORDS.items():
+        if re.fullmatch(f"{_PERSON}?(?:{words})s?{_PERSON}{{0,2}}s?", simplify(column_name)):
+            return side
+    return 0
 
 
 def is_position(column: str | int) -> bool:

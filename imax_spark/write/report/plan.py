@@ -9,8 +9,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from imax_spark.read.tabular.column_names import matching
-from imax_spark.write.report.measure import Measure
-from imax_spark.write.report.wording import amount, as_text, money, percent, rounded, within_noise
+from imax_spark.write.report.wording import (
+    Measure,
+    amount,
+    as_text,
+    money,
+    percent,
+    rounded,
+    within_noise,
+)
 
 # The columns of a user's table that hold a person's name, the most telling first.
 NAME_COLUMNS = ("name", "fullname", "displayname", "screenname", "username", "handle")

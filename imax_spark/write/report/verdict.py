@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from imax_spark.write.report.comparison_rows import SMALL_GAP, ComparedList, Setting, split_by_p
-from imax_spark.write.report.measure import Measure
 from imax_spark.write.report.wording import (
+    Measure,
     counted,
     duration,
     listed,

@@ -8,8 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from imax_spark.errors import InputError
-from imax_spark.read.tabular.column_names import is_column_word, matching, named_ends, simplify
-from imax_spark.read.tabular.follow_words import influence_of
+from imax_spark.read.tabular.column_names import (
+    influence_of,
+    is_column_word,
+    matching,
+    named_ends,
+    simplify,
+)
 from imax_spark.read.tabular.numerals import looks_like_date, looks_numeric
 
 MAX_TITLE_ROWS = 30
