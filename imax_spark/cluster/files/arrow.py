@@ -29,7 +29,10 @@ _CHOICES = re.compile(r"(?<!\\)\{([^{}]*)(?<!\\)\}")
 
 
 class ArrowFiles(Files):
-    """A path with no scheme is on the client's own disk."""
+    """A path with no scheme is on the client's own disk.
+
+    Elsewhere pyarrow has no call for modes, and none that deletes a folder only if it is empty.
+    """
 
     def qualify(self, path: str | os.PathLike[str]) -> str:
         return "".join(_split(os.fspath(path)))
@@ -82,12 +85,6 @@ class ArrowFiles(Files):
         with suppress(FileNotFoundError):
             system.delete_dir(target) if self.stat(path).is_folder else system.delete_file(target)
 
-    def _remote_mode(self, path: str) -> None:
-        return None
-
-    def _set_remote_mode(self, path: str, mode: int) -> None:
-        """pyarrow has no call for this."""
-
     def _open_remote(self, entry: Entry) -> IO[bytes]:
         system, target = _locate(entry.uri)
         return io.BufferedReader(system.open_input_file(target), 1 << 20)  # to read by lines
@@ -99,9 +96,6 @@ class ArrowFiles(Files):
     def _make_remote_folder(self, path: str) -> None:
         system, target = _locate(path)
         system.create_dir(target)
-
-    def _delete_remote_if_empty(self, folder: str) -> None:
-        """Leave it: pyarrow would also delete what another run has just put there."""
 
     def _output_stream(self, path: str) -> pa.NativeFile:
         system, target = _locate(path)

@@ -119,8 +119,6 @@ class Files(ABC):
         with suppress(*FILE_FAULTS):
             if local := self.local_path(folder):
                 os.rmdir(local)  # a look and then a delete could take a newcomer along
-            elif self.stat(folder).is_folder:
-                self._delete_remote_if_empty(folder)
 
     def place(self, path: str) -> str:
         """Return one name for all the ways to spell `path`, and for all links to it."""
@@ -130,14 +128,12 @@ class Files(ABC):
     def mode(self, path: str) -> int | None:
         """Return the permission bits of `path`, or None where they cannot be asked for."""
         local = self.local_path(path)
-        return stat.S_IMODE(os.stat(local).st_mode) if local else self._remote_mode(path)
+        return stat.S_IMODE(os.stat(local).st_mode) if local else None
 
     def set_mode(self, path: str, mode: int) -> None:
         if local := self.local_path(path):
             with suppress(OSError):  # some mounts, such as a bucket's, have no modes to set
                 os.chmod(local, mode)
-        else:
-            self._set_remote_mode(path, mode)
 
     def make_private(self, folder: str, keep_writers: bool) -> None:
         """Let only its owner into `folder`, and with `keep_writers` those who may write there.
@@ -151,12 +147,6 @@ class Files(ABC):
             self.set_mode(folder, mode)
 
     @abstractmethod
-    def _remote_mode(self, path: str) -> int | None: ...
-
-    @abstractmethod
-    def _set_remote_mode(self, path: str, mode: int) -> None: ...
-
-    @abstractmethod
     def _open_remote(self, entry: Entry) -> IO[bytes]: ...
 
     @abstractmethod
@@ -164,9 +154,6 @@ class Files(ABC):
 
     @abstractmethod
     def _make_remote_folder(self, path: str) -> None: ...
-
-    @abstractmethod
-    def _delete_remote_if_empty(self, folder: str) -> None: ...
 
 
 def escape_glob(path: str) -> str:

@@ -12,7 +12,7 @@ from typing import IO, Any
 from py4j.protocol import Py4JJavaError
 from pyspark.sql import SparkSession
 
-from imax_spark.cluster.faults import describe_fault, java_classes
+from imax_spark.cluster.faults import FILE_FAULTS, describe_fault, java_classes
 from imax_spark.cluster.files.base import Entry, Files
 from imax_spark.errors import InputError
 from imax_spark.setup.connectors import connector_advice
@@ -104,11 +104,23 @@ class HadoopFiles(Files):
         if not system.delete(target, True) and system.exists(target):
             raise OSError(f"could not delete {path}")
 
-    def _remote_mode(self, path: str) -> int:
+    def delete_if_empty(self, folder: str) -> None:
+        with suppress(*FILE_FAULTS):
+            if self.local_path(folder):
+                super().delete_if_empty(folder)
+            elif self.stat(folder).is_folder:
+                system, target = self._locate(folder)
+                system.delete(target, False)
+
+    def mode(self, path: str) -> int | None:
+        if self.local_path(path):
+            return super().mode(path)
         system, target = self._locate(path)
         return system.getFileStatus(target).getPermission().toShort()
 
-    def _set_remote_mode(self, path: str, mode: int) -> None:
+    def set_mode(self, path: str, mode: int) -> None:
+        if self.local_path(path):
+            return super().set_mode(path, mode)
         system, target = self._locate(path)
         permission = self._jvm.org.apache.hadoop.fs.permission.FsPermission(f"{mode:03o}")
         with suppress(Py4JJavaError):  # a store may keep its rights in its own way
@@ -130,10 +142,6 @@ class HadoopFiles(Files):
         system, target = self._locate(path)
         if not system.mkdirs(target):
             raise OSError(f"could not create the folder {path}")
-
-    def _delete_remote_if_empty(self, folder: str) -> None:
-        system, target = self._locate(folder)
-        system.delete(target, False)
 
 
 class _HadoopStream(io.RawIOBase):
