@@ -15,6 +15,7 @@ from pyspark.sql import SparkSession
 from imax_spark.cluster.faults import FILE_FAULTS, describe_fault, java_classes
 from imax_spark.cluster.files.base import Entry, Files
 from imax_spark.errors import InputError
+from imax_spark.redaction import without_likely_secrets
 from imax_spark.setup.connectors import connector_advice
 
 _PATHS_REMEMBERED = 256
@@ -48,8 +49,9 @@ class HadoopFiles(Files):
                 raise
             scheme = hadoop_path.toUri().getScheme()
             version = self._jvm.org.apache.hadoop.util.VersionInfo.getVersion()
+            shown = without_likely_secrets(os.fspath(path))
             raise InputError(
-                f"This Spark has no connector for {scheme}://, so it cannot reach {path} "
+                f"This Spark has no connector for {scheme}://, so it cannot reach {shown} "
                 f"({describe_fault(error)}). {connector_advice(scheme, version)}"
             ) from None
         qualified = system.makeQualified(hadoop_path)
