@@ -10,6 +10,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -29,7 +30,7 @@ _PASSED_ON = ("cost", "exact_cost", "group")
 @dataclass(frozen=True)
 class Goal:
     campaign: Campaign  # which holds each vertex's figures
-    counts_seeds: bool = True  # if not, a seed can lower the spread, and greedy promises nothing
+    counts_seeds: bool = True
     balances_groups: bool = False  # so that a small group gets as many sets as a large one
 
     @classmethod
@@ -100,16 +101,21 @@ class Goal:
         if not self.balances_groups:
             return RootWeights(spreads, None)
         values = np.array([group.value for group in self.campaign.groups], float)
-        scales = np.divide(values.mean(), values, out=np.ones(len(values)), where=values > 0)
-        return RootWeights(spreads, scales)
+        return RootWeights(spreads, balancing_scales(values))
 
-    def exact_term(self, unsampled: Any, as_root: Any) -> Any:
-        """Return what seeds add beside the sets that they cover.
+    @property
+    def is_monotone(self) -> bool:
+        """If not, a seed can lower the spread, and greedy promises nothing."""
+        return self.counts_seeds
 
-        `unsampled` is their `exact` in `RootWeights`, and `as_root` the weight of the covered sets
-        whose root they are.
+    @property
+    def exact_term(self) -> Callable[[Any, Any], Any]:
+        """What seeds add beside the sets that they cover, as a function that can travel to a task.
+
+        It takes their `exact` in `RootWeights`, and the weight of the covered sets whose root they
+        are.
         """
-        return unsampled if self.counts_seeds else -as_root
+        return _unsampled if self.counts_seeds else _less_their_own_sets
 
     def counting(self, lists: list[list[int]], every_rank: bool = False) -> Counting:
         values = np.zeros((len(lists), max(map(len, lists))))
@@ -122,8 +128,21 @@ class Goal:
         return Counting(values, groups, len(lists[0]), self.counts_seeds, every_rank)
 
     def deductions(self, values: np.ndarray) -> np.ndarray:
-        """Return what to take off for each vertex that is made a seed; empty if nothing."""
+        """Return these figures of seeds if a seed's own share is taken off, and else none."""
         return values[:0] if self.counts_seeds else values
+
+
+def _unsampled(unsampled: Any, as_root: Any) -> Any:
+    return unsampled
+
+
+def _less_their_own_sets(unsampled: Any, as_root: Any) -> Any:
+    return -as_root
+
+
+def balancing_scales(values: np.ndarray) -> np.ndarray:
+    """Return the factors that make groups of these values worth the same."""
+    return np.divide(values.mean(), values, out=np.ones(len(values)), where=values > 0)
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class ReverseCheck(NamedTuple):
 def reverse_check(sampler: Sampler, seeds: list[int]) -> ReverseCheck | None:
     """Return what as many sets as come cheaply can tell, or None if not even one fits."""
     try:
-        count = min(_SETS_FOR_EACH_VERTEX * sampler.campaign.graph.report.vertices, _MOST_SETS)
+        count = min(_SETS_FOR_EACH_VERTEX * sampler.vertex_count, _MOST_SETS)
         sets = sampler.probe("check", count, seeds)
     except TooManySamples:
         return None

@@ -16,7 +16,7 @@ from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.selecting import Contender, pick, problem_of, seed_count
 from imax_spark.selection.picks import tie_floor
-from imax_spark.selection.proof import bounds
+from imax_spark.selection.sampling import best
 
 _ROUGHEST = 0.02  # the margin of a spread in the report, however clear the winner is
 
@@ -63,7 +63,7 @@ def _judge(
     both = heuristic, sampled
     problem = problem_of(run, model, seed_count(run), sampled.place)
     lists = [each.keys for each in both]
-    moments = problem.simulator.estimate(lists, "contest", judged=2, precision=_precision).moments
+    moments = problem.samples.estimate(lists, "contest", judged=2, precision=_precision).moments
     spreads = moments.means[:, -1].tolist()
     report = [
         {
@@ -77,10 +77,7 @@ def _judge(
         return sampled, report
     proof = sampled.selection.certificate
     if proof is not None and set(heuristic.keys) != set(sampled.keys):
-        sampler, keys = problem.sampler, heuristic.keys
-        met = sampler.extend(None, 1 << 20, "certificate", keys, keep=False, within_reason=True)
-        lower = bounds.lower_bound(sampler, keys, met, bounds.allowed_failure(problem) / 2)
-        proof = bounds.certificate(problem, lower, proof.upper_bound)
+        proof = best.certify(problem, heuristic.keys, proof)
     return replace(heuristic, selection=replace(heuristic.selection, certificate=proof)), report
 
 

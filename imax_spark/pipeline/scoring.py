@@ -138,7 +138,7 @@ def _without_trials(
 
 def _sampling_problem(run: Run, model: Model, k: int) -> Problem:
     """Return the problem of reaching most, whatever target the run has."""
-    run = replace(run, campaign=replace(run.campaign, group_target=None))
+    run = replace(run, campaign=replace(run.campaign, target=None, group_target=None))
     return problem_of(run, model, k, run.plan.rr_sets.checked_place())
 
 

@@ -23,9 +23,9 @@ from imax_spark.graph.shards.stored import shards_of
 from imax_spark.log import log
 from imax_spark.pipeline.plan import NoRoom
 from imax_spark.pipeline.run import Run
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.confirmation import meet_targets
-from imax_spark.selection.planning.targets import Targets
 from imax_spark.selection.problem import Certificate, Problem, Selection
 from imax_spark.selection.registry import ALGORITHMS
 
@@ -78,11 +78,7 @@ def seed_count(run: Run) -> int:
 
 
 def problem_of(run: Run, model: Model, k: int, place: str) -> Problem:
-    options = run.options
-    return Problem(
-        run.graph, model, run.campaign, run.scratch, k, options.seed,
-        partial(run.simulator, model, place, place), thorough=bool(options.certify),
-    )  # fmt: skip
+    return Problem.of(run.simulator(model, place, place), k, bool(run.options.certify))
 
 
 def pick(
@@ -162,22 +158,17 @@ def select(
 
     given = run.options.given()
     parameters = {name: given[name] for name in entry.parameters if name in given}
-    if entry.searches and place == "dataframe":
-        parameters["patience"] = patience or Patience()
-    with run.scratch.scope() as scratch:
-        problem = replace(
-            problem_of(run, model, k or seed_count(run), place),
-            scratch=scratch,
-            resumed=_shifted(earlier.picks, started) if earlier else None,
-            finish_round=finish_round,
-        )
-        function = partial(entry.function(place), **parameters)
-        if entry.on_frames:
-            return record(_after_included(problem, function), True)
+    function, k = partial(entry.function(place), **parameters), k or seed_count(run)
+    if not entry.on_frames:
         with refusing_too_many_samples(algorithm):
-            if targets := Targets.of(run.campaign):
-                return record(meet_targets(replace(problem, targets=targets), function), True)
-            return record(function(problem), True)
+            return record(meet_targets(problem_of(run, model, k, place), function), True)
+    resumed = _shifted(earlier.picks, started) if earlier else None
+    with run.scratch.scope() as scratch:
+        problem = DegreeProblem(
+            run.graph, model, run.campaign, scratch, k, run.options.seed, patience or Patience(),
+            resumed, finish_round,
+        )  # fmt: skip
+        return record(_after_included(problem, function), True)
 
 
 @contextmanager
@@ -191,7 +182,7 @@ def refusing_too_many_samples(user: str) -> Iterator[None]:
         ) from None
 
 
-def _after_included(problem: Problem, pick: Callable[[Problem], Selection]) -> Selection:
+def _after_included(problem: DegreeProblem, pick: Callable[..., Selection]) -> Selection:
     """A heuristic treats the included seeds as it does the reached: as earlier picks."""
     if not (included := problem.campaign.included):
         return pick(problem)

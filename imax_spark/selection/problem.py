@@ -1,22 +1,18 @@
-"""What an algorithm is given, and what it returns."""
+"""What an algorithm that samples is given, and what every algorithm returns."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import cached_property
 
-import numpy as np
-
-from imax_spark.campaign.campaign import Campaign, Roles
-from imax_spark.cluster.scratch import Scratch
-from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.samples.cascade_gains import CascadeGains
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.simulator import Simulator
-from imax_spark.graph.compact import CompactGraph, compact_copy
-from imax_spark.graph.graph import Graph
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.targets import Targets
+from imax_spark.selection.tuning import Tuning
 
 
 @dataclass(frozen=True)
@@ -37,45 +33,45 @@ class Selection:
     is_the_most: bool = False  # whether the limits allow no more towards a target
 
 
-@dataclass
-class Problem:
-    graph: Graph
-    model: Model
-    campaign: Campaign
-    scratch: Scratch
-    k: int
-    random_seed: int = 0
-    simulate: Callable[[], Simulator] | None = None  # None for a heuristic
-    thorough: bool = False  # whether a certificate is worth more time than the seeds took
-    targets: Targets | None = None
-    resumed: Picks | None = None  # picks of an earlier run, which the DataFrame engine goes on from
-    finish_round: Callable[[Picks], None] = lambda picks: None
+class Samples:
+    """All that an algorithm may draw. It sees neither the graph, nor the model, nor the engine."""
 
-    @property
-    def compact(self) -> CompactGraph:
-        return compact_copy(self.graph)
-
-    @property
-    def roles(self) -> Roles:
-        return self.campaign.arrays
-
-    @cached_property
-    def simulator(self) -> Simulator:
-        assert self.simulate is not None
-        return self.simulate()
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self.cascades, self.estimate = simulator.cascades, simulator.estimate
 
     @cached_property
     def sampler(self) -> Sampler:
-        return self.simulator.sampler.for_candidates()
+        return self._simulator.sampler.for_candidates()
+
+    def cascade_gains(self, count: int) -> CascadeGains:
+        return CascadeGains(self._simulator, count)
+
+
+@dataclass(frozen=True)
+class Limits:
+    k: int
+    budget: Decimal | None
+    included: list[int]  # keys of the seeds that come first
+    candidate_count: int
+    targets: Targets | None
+
+
+@dataclass(frozen=True)
+class Problem:
+    samples: Samples
+    limits: Limits
+    goal: Goal
+    thorough: bool = False  # whether a certificate is worth more time than the seeds took
+    tuning: Tuning = field(default_factory=Tuning)
+
+    @classmethod
+    def of(cls, simulator: Simulator, k: int, thorough: bool = False) -> Problem:
+        campaign = simulator.goal.campaign
+        targets = Targets.of(campaign)
+        limits = Limits(k, campaign.budget, campaign.included, campaign.allowed_count, targets)
+        return cls(Samples(simulator), limits, simulator.goal, thorough)
 
     @property
-    def depth(self) -> int:
-        return self.model.depth(self.graph.report.vertices)
-
-    def no_picks(self) -> Picks:
-        return Picks(self.k, self.campaign.budget)
-
-    def by_key(self, picks: Picks) -> Selection:
-        """Return the selection for picks that were made by compact index."""
-        keys = self.compact.keys[np.array(picks.vertices, np.int64)].tolist()
-        return Selection(replace(picks, vertices=keys))
+    def sampler(self) -> Sampler:
+        return self.samples.sampler

@@ -19,14 +19,17 @@ GOALS = ("value", "beyond_seeds", "target", "group_target")
 
 @dataclass(frozen=True)
 class Algorithm:
-    """Each function is named as "module:function", and called as `f(problem, **parameters)`."""
+    """Each function is named as "module:function", and called as `f(problem, **parameters)`.
+
+    One that runs on DataFrames gets a `DegreeProblem` on either engine, and any other a `Problem`.
+    """
 
     on_frames: str | None = None
     compiled: str | None = None  # over the compact graph
     parameters: tuple[str, ...] = ()  # the options that it gets as keywords, if they are given
     goals: tuple[str, ...] = ()  # those of GOALS that it takes
     walks_backward: bool = False  # so that the compact graph is needed turned round too
-    searches: bool = False  # on DataFrames, where it then takes the keyword `patience`
+    searches: bool = False  # on DataFrames, which can take very many passes
 
     @property
     def is_heuristic(self) -> bool:

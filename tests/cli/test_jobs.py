@@ -7,6 +7,7 @@ from imax_spark import select_seeds
 from imax_spark.cli import compare, estimate, select
 from imax_spark.cluster.journal import Journal
 from imax_spark.pipeline.comparison import similarity
+from imax_spark.selection.picks import Picks
 from imax_spark.selection.problem import Selection
 from tests.oracles import Plain, arrows, heuristic, random_rows
 
@@ -69,7 +70,7 @@ def test_compare_survives_a_failure_and_a_time_limit(
 
     def endless(problem):
         spark.range(10**13).selectExpr("sum(hash(id))").collect()
-        return Selection(problem.no_picks())
+        return Selection(Picks(problem.limits.k))
 
     for name, function in (("tim", broken), ("imm", endless)):
         monkeypatch.setattr(f"imax_spark.selection.sampling.{name}.select", function)

@@ -1,6 +1,5 @@
 """Inputs on which sampling once took gigabytes or minutes, or decided by luck."""
 
-from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -8,17 +7,10 @@ import pandas as pd
 import pytest
 
 from imax_spark import InputError, read_graph, select_seeds
-from imax_spark.campaign.build import CampaignOptions, build_campaign
-from imax_spark.diffusion.goal import Goal
-from imax_spark.diffusion.models.independent import IndependentCascade
 from imax_spark.diffusion.samples.sampler import Sampler
-from imax_spark.diffusion.simulator import Simulator
-from imax_spark.selection.planning.confirmation import meet_targets
 from imax_spark.selection.planning.dropouts import dropouts
-from imax_spark.selection.planning.targets import Targets
-from imax_spark.selection.problem import Problem
-from imax_spark.selection.registry import ALGORITHMS
 from imax_spark.selection.sampling.coverage import Coverage
+from tests.selection.problems import campaign_on, problem_of, solve
 
 pytestmark = pytest.mark.usefixtures("on_the_driver")
 
@@ -27,21 +19,6 @@ def stars(sizes):
     """Centre i is vertex i, and the leaves follow the centres."""
     centres = np.repeat(np.arange(len(sizes)), sizes)
     return pd.DataFrame({"src": centres, "dst": len(sizes) + np.arange(len(centres))})
-
-
-def problem_of(graph, p, k, **options):
-    with graph.scratch.settings():
-        campaign = build_campaign(graph, graph.scratch, CampaignOptions(**options))
-    model, place = IndependentCascade(p), "broadcast"
-    simulator = Simulator(graph, model, Goal.of(campaign), graph.scratch, 0, 2**32, place, place)
-    return Problem(
-        graph, model, campaign, graph.scratch, k, 0, lambda: simulator, targets=Targets.of(campaign)
-    )
-
-
-def solve(problem, algorithm="best"):
-    select = ALGORITHMS[algorithm].function("memory")
-    return meet_targets(problem, select) if problem.targets else select(problem)
 
 
 @pytest.fixture
@@ -71,7 +48,9 @@ def test_value_out_of_reach_takes_no_samples(spark, largest):
     edges = pd.concat([stars(range(1, 201)), pd.DataFrame({"src": [a], "dst": [b]})])
     people = pd.DataFrame({"id": np.unique(edges)}).assign(worth=lambda t: 1 + 1e9 * (t.id == b))
     graph = read_graph(spark, edges, directed=True)
-    problem = problem_of(graph, 0.5, 10, vertices=people, value="worth", exclude=[a, b])
+    problem = problem_of(
+        campaign_on(graph, vertices=people, value="worth", exclude=[a, b]), 0.5, 10
+    )
     found = solve(problem)
     assert sorted(found.picks.vertices) == list(range(190, 200))
     assert 0.9 * 987.5 < found.certificate.lower_bound <= 987.5 <= found.certificate.upper_bound
@@ -104,8 +83,8 @@ def test_other_ways_to_be_out_of_reach(graph_of, how):
 def test_nearly_nothing_spreads(spark, largest):
     """All vertices of the path tie, which no number of samples can show. One has two edges."""
     edges = pd.DataFrame({"src": [*range(19_999), 777], "dst": range(1, 20_001)})
-    problem = problem_of(read_graph(spark, edges, directed=True), 1e-12, 5, beyond_seeds=True)
-    found = solve(problem)
+    campaign = campaign_on(read_graph(spark, edges, directed=True), beyond_seeds=True)
+    found = solve(problem_of(campaign, 1e-12, 5))
     seeds, proof = found.picks.vertices, found.certificate
     assert (seeds[0], len(seeds)) == (777, 5)
     assert 5e-12 < proof.lower_bound <= 6e-12 <= proof.upper_bound
@@ -116,10 +95,10 @@ def test_many_are_free(spark, scorings):
     sizes = np.repeat([1, 2, 3, 4], 5_000)
     fees = pd.DataFrame({"id": range(20_000), "fee": 1 * (sizes == 4)})
     graph = read_graph(spark, stars(sizes), directed=True)
-    problem = problem_of(
-        graph, 0.3, 20_000, vertices=fees, cost="fee", budget=Decimal(100), candidates=fees[["id"]]
+    campaign = campaign_on(
+        graph, vertices=fees, cost="fee", budget=Decimal(100), candidates=fees[["id"]]
     )
-    seeds = solve(problem).picks.vertices
+    seeds = solve(problem_of(campaign, 0.3, 20_000)).picks.vertices
     assert (1 + 0.3 * sizes[seeds]).sum() == pytest.approx(24_220)
     assert len(scorings) < len(seeds) / 4
 
@@ -142,9 +121,11 @@ def test_a_loss_that_is_certain_is_exact(graph_of, beyond):
     graph = graph_of(
         [(src, dst, chances[src]) for src, dst in stars([10, 6, 8, 5]).values.tolist()]
     )
-    problem, own = problem_of(graph, None, 3, beyond_seeds=beyond), 1 - beyond
+    campaign, own = campaign_on(graph, beyond_seeds=beyond), 1 - beyond
     for seed in range(5):
-        first, second, third = dropouts(replace(problem, random_seed=seed), [0, 2, 3], 19 + 3 * own)
+        first, second, third = dropouts(
+            problem_of(campaign, None, 3, seed), [0, 2, 3], 19 + 3 * own
+        )
         assert (first.loss, first.substitute, first.substitute_gain) == (10 + own, 1, 6 + own)
         assert second.loss == pytest.approx(4 + own, abs=0.1)
         assert 4.9 + own < third.loss <= 5 + own
@@ -155,10 +136,10 @@ def test_a_target_is_not_decided_by_luck(spark, chance, target, is_met):
     edges = pd.concat([stars([100, 5_000]), pd.DataFrame({"src": [0], "dst": [1]})])
     edges["chance"] = np.where(edges.dst == 1, chance, 1.0)
     graph = read_graph(spark, edges, directed=True, probability="chance")
-    problem = problem_of(graph, None, 1, candidates=[0], target=target)
+    campaign = campaign_on(graph, candidates=[0], target=target)
     for seed in range(8):
         if is_met:
-            assert solve(replace(problem, random_seed=seed)).picks.vertices == [0]
+            assert solve(problem_of(campaign, None, 1, seed)).picks.vertices == [0]
         else:
             with pytest.raises(InputError, match=r"the most is about (4,9|5,0)\d\d"):
-                solve(replace(problem, random_seed=seed))
+                solve(problem_of(campaign, None, 1, seed))

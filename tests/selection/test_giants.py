@@ -2,48 +2,55 @@
 
 import pytest
 
-from imax_spark import select_seeds
 from imax_spark.diffusion.samples import sampler
-from imax_spark.selection.sampling import best, giants, max_cover
+from imax_spark.selection.planning.dropouts import dropouts
+from imax_spark.selection.sampling import giants
+from tests.selection.problems import campaign_on, problem_of, solve
 
 SIZES = [30 + 2 * place for place in range(12)]
 CYCLES = [
     (100 * c + v, 100 * c + (v + 1) % size) for c, size in enumerate(SIZES) for v in range(size)
 ]
+SMALL = {
+    "giant_size": 20,
+    "cheap_members": 0,
+    "dear_among_giants": 40_000,
+    "pilot_visits": 20_000,
+    "first_pool": 4,
+}
 
 
 @pytest.fixture
 def sentinels(monkeypatch, on_the_driver):
-    """Return the list of what `more_sentinels` decided, with small sets taken for giant."""
-    for name, value in {"GIANT_SIZE": 20, "CHEAP_MEMBERS": 0, "_DEAR_AMONG_GIANTS": 40_000}.items():
-        monkeypatch.setattr(giants, name, value)
-    monkeypatch.setattr("imax_spark.selection.planning.dropouts.GIANT_SIZE", 20)
-    monkeypatch.setattr("imax_spark.selection.planning.dropouts._PILOT_VISITS", 20_000)
+    """Return the list of what `more_sentinels` decided."""
     monkeypatch.setattr(sampler, "PROBE_WORK", 2_000)
-    monkeypatch.setattr(max_cover, "_FIRST_LENGTH", 4)
     decided, original = [], giants.more_sentinels
 
     def watched(problem, found, *rest):
         more = original(problem, found, *rest)
-        decided.append((found.coverage.pool.sets.member_count, more))
+        decided.append((found.sets.member_count, more))
         return more
 
-    monkeypatch.setattr(best.giants, "more_sentinels", watched)
+    monkeypatch.setattr(giants, "more_sentinels", watched)
     return decided
 
 
 @pytest.mark.parametrize("k", [5, 12, 40])
-def test_the_largest_of_many_giants_are_found_from_few_sets(graph_of, sentinels, tmp_path, k):
-    result = select_seeds(graph_of(CYCLES), k, "best", p=1, trials=5, output=tmp_path)
-    assert result.mean == sum(SIZES[-k:]) <= result.certificate.upper_bound
+def test_the_largest_of_many_giants_are_found_from_few_sets(graph_of, sentinels, k):
+    problem = problem_of(campaign_on(graph_of(CYCLES)), 1, k, **SMALL)
+    found = solve(problem)
+    seeds = found.picks.vertices
+    spread = sum(SIZES[cycle] for cycle in {seed // 100 for seed in seeds})
+    assert spread == sum(SIZES[-k:]) <= found.certificate.upper_bound
     assert max(members for members, _ in sentinels) < 60_000  # 20,000 sets would hold 850,000
     assert any(more and len(more.keys) > 2 for _, more in sentinels)
     if k == 5:
-        assert result.table.loss.tolist() == [SIZES[seed // 100] for seed in result.seeds]
-        # Another vertex of the same giant, or else one of a giant that has no seed.
-        for seed, other, gain in result.table[["id", "substitute", "substitute_gain"]].values:
-            assert other // 100 == seed // 100 or other // 100 < len(SIZES) - k
-            assert gain == SIZES[other // 100] >= 0.7 * SIZES[seed // 100]
+        for seed, dropout in zip(seeds, dropouts(problem, seeds, spread), strict=True):
+            cycle, other = seed // 100, dropout.substitute // 100
+            assert dropout.loss == SIZES[cycle]
+            # Another vertex of the same giant, or else one of a giant that has no seed.
+            assert other == cycle or other < len(SIZES) - k
+            assert dropout.substitute_gain == SIZES[other] >= 0.7 * SIZES[cycle]
 
 
 def test_a_seed_that_is_fixed_is_not_picked_again(graph_of, table, sentinels):
@@ -51,8 +58,19 @@ def test_a_seed_that_is_fixed_is_not_picked_again(graph_of, table, sentinels):
     cycles = [(f"{hub}{v}", f"{hub}{(v + 1) % 100}") for hub in "abc" for v in range(100)]
     rows = [*cycles, ("a", "a0"), ("a", "a1"), ("b", "b0"), ("c", "c0")]
     worth = [(name, 1000.0 if name == "a" else 1.0) for name in {src for src, _ in rows}]
-    result = select_seeds(
-        graph_of(rows), 2, p=1, vertices=table(worth, "id", "worth"), value="worth", trials=5
-    )
+    graph = graph_of(rows)
+    campaign = campaign_on(graph, vertices=table(worth, "id", "worth"), value="worth")
+    seeds = graph.labels_of(solve(problem_of(campaign, 1, 2, **SMALL)).picks.vertices)
     assert any(more for _, more in sentinels)
-    assert (result.seeds[0], len(set(result.seeds)), result.mean) == ("a", 2, 1201)
+    assert seeds in (["a", "b"], ["a", "c"])
+
+
+def test_a_giant_gets_a_sentinel_though_cheaper_seeds_come_first(graph_of, table, sentinels):
+    rows = [(v, (v + 1) % 300) for v in range(300)] + [(1000, 1001), (1002, 1003)]
+    fees = table([(0, 1000), (1000, 1), (1002, 1)], "id", "fee")
+    campaign = campaign_on(
+        graph_of(rows), vertices=fees, cost="fee", budget=1002, candidates=[0, 1000, 1002]
+    )
+    found = solve(problem_of(campaign, 1, 3, cheap_members=0))
+    assert found.picks.vertices == [0, 1000, 1002]
+    assert any(more and more.keys == [0] for _, more in sentinels)

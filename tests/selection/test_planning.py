@@ -9,15 +9,9 @@ import pytest
 
 from imax_spark import InputError, estimate_spread, select_seeds
 from imax_spark.campaign.build import CampaignOptions, build_campaign
-from imax_spark.diffusion.goal import Goal
-from imax_spark.diffusion.models.independent import IndependentCascade
-from imax_spark.diffusion.simulator import Simulator
-from imax_spark.selection.planning.confirmation import meet_targets
 from imax_spark.selection.planning.dropouts import dropouts
-from imax_spark.selection.planning.targets import Targets
-from imax_spark.selection.problem import Problem
-from imax_spark.selection.registry import ALGORITHMS
 from tests.oracles import Exact, Plain, arrows
+from tests.selection import problems
 
 TINY = arrows("a>b,c,c,d; b>c,e; c>a; d>e; e>f,g; f>g; h>e,f")
 NAMES = "abcdefgh"  # in the order of their keys
@@ -52,21 +46,8 @@ def campaign(graph_of, table):
         yield variant
 
 
-def problem_of(campaign, k, **details):
-    graph, model, scratch = campaign.graph, IndependentCascade(P), campaign.scratch
-    seed, place = (
-        details.get("random_seed", 0),
-        "shards" if details.pop("on_shards", 0) else "broadcast",
-    )
-    simulator = Simulator(graph, model, Goal.of(campaign), scratch, seed, 2**32, place, place)
-    return Problem(graph, model, campaign, scratch, k, simulate=lambda: simulator, **details)
-
-
-def solve(campaign, algorithm, k=8, **details):
-    needs = Targets.of(campaign)
-    problem = problem_of(campaign, k, targets=needs, **details)
-    select = ALGORITHMS[algorithm].function("memory")
-    selection = meet_targets(problem, select) if needs else select(problem)
+def solve(campaign, algorithm, k=8):
+    selection = problems.solve(problems.problem_of(campaign, P, k), algorithm)
     return [NAMES[key] for key in selection.picks.vertices], selection.certificate
 
 
@@ -145,7 +126,7 @@ def test_a_target_out_of_reach_says_what_the_most_is(campaign, on_the_driver):
 @pytest.mark.parametrize("beyond", [False, True])
 def test_losses_and_substitutes_agree_with_enumeration(campaign, on_the_driver, beyond):
     asked, seeds = campaign(beyond_seeds=beyond, budget=Decimal(8)), ["a", "h", "g"]
-    problem = problem_of(asked, 3)
+    problem = problems.problem_of(asked, P, 3)
     whole = EXACT.spread(seeds, beyond)
     for seed, found in zip(seeds, dropouts(problem, [0, 7, 6], whole), strict=True):
         rest = [other for other in seeds if other != seed]

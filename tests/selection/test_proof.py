@@ -1,4 +1,4 @@
-"""Climbs and bounds on small systems of sets, against every choice of seeds. No Spark."""
+"""Greedy and bounds on small systems of sets, against every choice of seeds. No Spark."""
 
 import itertools
 import math
@@ -17,9 +17,10 @@ from imax_spark.selection.sampling import imm, sample_sizes, tim
 from imax_spark.selection.sampling.coverage import Coverage
 from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, promised_share
 from imax_spark.selection.sampling.max_cover import Cover
+from imax_spark.selection.tuning import Tuning
 
 LIMITS = [(3, None), (12, Decimal(9)), (3, Decimal(9)), (2, Decimal(14))]
-PROBLEM = SimpleNamespace(campaign=SimpleNamespace(included=[]), thorough=True)
+PROBLEM = SimpleNamespace(limits=SimpleNamespace(included=[]), thorough=True, tuning=Tuning())
 
 
 def random_system(seed, vertices=12, sets=300):
@@ -31,20 +32,20 @@ def random_system(seed, vertices=12, sets=300):
 
 
 def greedy_cover(holds, own, costs, k, budget, outside=0):
-    """The last `outside` vertices are left out of the finalists."""
+    """The last `outside` vertices are left out of the pool."""
     size = len(own) - outside
     gains = (holds.sum(axis=0) + own)[size:]
     with np.errstate(divide="ignore"):
         ceilings = gains.max(initial=0), (gains / costs[size:]).max(initial=0)
     keys, allowed, sizes = np.arange(size), np.ones(size, bool), holds[:, :size].sum(axis=1)
     prices = None if budget is None else Costs.of(map(Decimal, costs[:size].tolist()))
-    finalists = CandidatePool(
+    pool = CandidatePool(
         RRSets(len(holds)), 1.0, keys, allowed, own[:size], keys, prices, None,
         holds[:, :size].nonzero()[1].astype(np.uint32), np.append(0, sizes.cumsum()), *ceilings,
     )  # fmt: skip
-    rules, coverage = Rules(keys, allowed, prices, k, budget, 1), Coverage(finalists)
-    picks = best_greedy_run(rules, coverage.reset, [])
-    return Cover(rules, coverage.move_to(picks.vertices), picks, math.inf)
+    rules, coverage = Rules(keys, allowed, prices, k, budget, 1), Coverage(pool)
+    picks = best_greedy_run(rules, coverage.reset)[0]
+    return Cover(rules, coverage.move_to(picks.vertices), picks)
 
 
 def optimum(holds, own, costs, k, budget):
@@ -71,16 +72,18 @@ def test_bounds_hold_and_the_dual_comes_near_the_linear_program(k, budget):
         best = optimum(*system, k, budget)
         for outside in (3, 0):
             found = greedy_cover(*system, k, budget, outside)
+            reach = found.coverage.reach
             dual, plain = (
                 bounds.most_by_dual(PROBLEM, found),
-                bounds.most_by_prefixes(PROBLEM, found, 0),
+                bounds.most_by_prefixes(PROBLEM, found),
             )
+            assert found.coverage.reach == pytest.approx(reach)  # the bounds put the picks back
             assert min(dual, plain) >= best * (1 - 1e-6)
         assert dual <= 1.03 * fractional_optimum(*system, k, budget)
 
 
 @pytest.mark.parametrize(("k", "budget"), LIMITS)
-def test_climbs_keep_within_their_limits_and_come_near_the_optimum(k, budget):
+def test_greedy_keeps_within_its_limits_and_comes_near_the_optimum(k, budget):
     for seed in range(12):
         system = random_system(seed)
         found = greedy_cover(*system, k, budget)

@@ -7,11 +7,14 @@ import pytest
 
 from imax_spark import InputError, estimate_spread, select_seeds
 from imax_spark.cluster.tasks.workers import Workers
+from imax_spark.diffusion.models.independent import IndependentCascade
+from imax_spark.diffusion.models.threshold import LinearThreshold
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.selection.proof import bounds
-from imax_spark.selection.sampling import best, giants, max_cover, sample_sizes
+from imax_spark.selection.sampling import celf, giants, sample_sizes
 from tests.oracles import Exact, Plain, arrows, random_rows
+from tests.selection.problems import campaign_on, problem_of, solve
 
 SAMPLING = ["greedy", "celf", "tim", "imm", "opim", "best"]
 HUBS = "h>a,b,c,d,e; i>a,b,c,d; j>x,y"
@@ -96,12 +99,10 @@ def test_poor_seeds_get_a_poor_certificate(graph_of, on_the_driver):
     )
 
 
-@pytest.mark.parametrize("model", [{"p": 0.05}, {"p": 0.4}, {"model": "lt"}, MODELS[-1]])
-def test_celf_equals_greedy(graph_of, on_the_driver, monkeypatch, model):
-    monkeypatch.setattr("imax_spark.selection.sampling.celf._FIRST_BATCH", 1)
-    graph = graph_of(random_rows(1, 40, 130))
-    greedy, celf = (select_seeds(graph, 15, name, samples=40, **model) for name in SAMPLING[:2])
-    assert greedy.seeds == celf.seeds
+@pytest.mark.parametrize("model", [0.05, 0.4, LinearThreshold(), IndependentCascade(0.6, 1)])
+def test_celf_equals_greedy(graph_of, on_the_driver, model):
+    problem = problem_of(campaign_on(graph_of(random_rows(1, 40, 130))), model, 15, celf_batch=1)
+    assert celf.greedy(problem, 40).picks.vertices == celf.celf(problem, 40).picks.vertices
 
 
 @pytest.mark.parametrize("algorithm", SAMPLING[1:])
@@ -114,6 +115,15 @@ def test_seeds_do_not_depend_on_the_cores(graph_of, on_the_driver, monkeypatch, 
     assert results[0] == results[1]
 
 
+def test_each_root_gets_its_share_of_the_sets(graph_of, on_the_driver):
+    """A leaf is a root in proportion to the chance of its one edge."""
+    chances = [0.1, 0.2, 0.3, 0.4]
+    graph = graph_of([(9, leaf, chance) for leaf, chance in enumerate(chances)])
+    for seed in range(5):
+        sets = problem_of(campaign_on(graph), None, 1, seed).sampler.extend(None, 4_096, "test")
+        assert np.bincount(sets.roots) == pytest.approx(4_096 * np.array(chances), abs=2)
+
+
 def test_narrowed_sets_keep_their_roots_and_the_named_vertices():
     members = np.array([1, 2, 3, 4, 2, 7, 1, 9, 3, 7, 5], np.uint32)
     sets = RRSets(6, 11, members, np.array([3, 2, 2, 3, 1], np.int32))
@@ -122,9 +132,9 @@ def test_narrowed_sets_keep_their_roots_and_the_named_vertices():
     assert narrow.drawn == 6
 
 
-@pytest.mark.parametrize("cascades", ["broadcast", "shards"])
-def test_best_goes_on_among_finalists_when_whole_sets_do_not_fit(
-    graph_of, on_the_driver, monkeypatch, cascades
+@pytest.mark.parametrize("place", ["broadcast", "shards"])
+def test_best_goes_on_in_the_pool_when_whole_sets_do_not_fit(
+    graph_of, on_the_driver, monkeypatch, place
 ):
     """Star n has 60 + n leaves. The 256 sets that fit cannot rank the stars, and 65,536 can."""
     stars = graph_of(
@@ -140,14 +150,10 @@ def test_best_goes_on_among_finalists_when_whole_sets_do_not_fit(
         return draw(self, sets, count, purpose, *rest, only=only, **options)
 
     monkeypatch.setattr(sampler.Sampler, "extend", cramped)
-    monkeypatch.setattr(best, "_FIRST_SETS", 256)
-    monkeypatch.setattr(giants, "has_giants", lambda *_: False)
-    monkeypatch.setattr(giants, "more_sentinels", lambda *_: None)
-    monkeypatch.setattr(giants, "GROWTH", 256)
-    monkeypatch.setattr(max_cover, "_FIRST_LENGTH", 16)
+    tuning = {"first_sets": 256, "growth": 256, "first_pool": 16}
     for seed in range(3):
-        found = select_seeds(stars, 3, "best", p=1, trials=2, cascades=cascades, random_seed=seed)
-        assert found.seeds == ["hub54", "hub48", "hub42"]
+        found = solve(problem_of(campaign_on(stars), 1, 3, seed, place, **tuning))
+        assert stars.labels_of(found.picks.vertices) == ["hub54", "hub48", "hub42"]
         assert found.certificate.lower_bound <= 115 + 109 + 103 <= found.certificate.upper_bound
     assert drawn == [65_536] * 3
 
@@ -159,7 +165,6 @@ def test_best_undoes_greedys_first_pick(graph_of, on_the_driver):
 
 
 def test_sentinels_keep_the_certificate_true(graph_of, on_the_driver, monkeypatch):
-    monkeypatch.setattr(giants, "CHEAP_MEMBERS", 0)
     fixed, original = [], giants.more_sentinels
     monkeypatch.setattr(
         giants, "more_sentinels", lambda *given: fixed.append(original(*given)) or fixed[-1]
@@ -167,9 +172,11 @@ def test_sentinels_keep_the_certificate_true(graph_of, on_the_driver, monkeypatc
     for reached in ([], ["c"]):
         fixed.clear()
         exact = Exact(Plain(TINY, p=0.7), reached=reached)
-        found = select_seeds(graph_of(TINY), 2, "best", p=0.7, reached=reached or None)
+        campaign = campaign_on(graph_of(TINY), reached=reached or None)
+        found = solve(problem_of(campaign, 0.7, 2, cheap_members=0))
         assert any(fixed)
-        spread, proof = exact.spread(found.seeds), found.certificate
+        spread = exact.spread(campaign.graph.labels_of(found.picks.vertices))
+        proof = found.certificate
         assert 0.95 * spread < proof.lower_bound <= spread <= exact.optimum(2) <= proof.upper_bound
 
 

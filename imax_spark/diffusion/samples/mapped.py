@@ -12,7 +12,7 @@ import numpy as np
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
-from imax_spark.diffusion.goal import Goal, RootWeights
+from imax_spark.diffusion.goal import Goal, RootWeights, balancing_scales
 from imax_spark.diffusion.kernels.live import new_buffer
 from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets
 from imax_spark.diffusion.models.base import Model
@@ -75,26 +75,25 @@ class MappedSampler(Sampler):
 
     def for_candidates(self) -> Sampler:
         """Draw no roots that no candidate can reach, if most sets would be wasted on those."""
-        campaign, candidates = self.campaign, self._vertices["allowed"]
-        if campaign.budget is not None:
-            candidates = candidates & (self._vertices["cost"] <= float(campaign.budget))
+        candidates, budget = self._vertices["allowed"], self.goal.campaign.budget
+        if budget is not None:
+            candidates = candidates & (self._vertices["cost"] <= float(budget))
         if candidates.all() or not self.sampled or not self._wastes_sets(candidates):
             return self
-        reachability, roles = Reachability(self._graph, self._model, campaign), self.goal.columns()
+        reachability = Reachability(self._graph, self._model, self.goal)
         sampled = reachability.downstream_of(candidates)
-        if campaign.reached_count and not campaign.beyond_seeds:
+        if self.goal.reached_count:
             sampled |= candidates  # only sets tell how often they are reached anyway
-        counted = (sampled | candidates) & ~reachability.surely_reached
-        roles["value"] = roles["value"] * counted
+        columns = self.goal.columns()
+        columns["value"] = columns["value"] * (sampled | candidates) * ~reachability.surely_reached
         narrower = copy(self)
         if self.root_scales is not None:
-            values = np.bincount(roles["group"], roles["value"])
-            narrower.root_scales = (values.mean() or 1) / np.where(values > 0, values, 1)
-        narrower._weigh_roots(roles, self._vertices["any_live"] * sampled)
+            narrower.root_scales = balancing_scales(np.bincount(columns["group"], columns["value"]))
+        narrower._weigh_roots(columns, self._vertices["any_live"] * sampled)
         return narrower
 
     def _wastes_sets(self, candidates: np.ndarray) -> bool:
-        if self.root_scales is not None and self.campaign.has_values:
+        if self.root_scales is not None and self.goal.has_values:
             return True  # it may be so in one group only
         sets = self.probe("waste", _SETS_TO_SEE_WASTE)
         is_candidate = candidates[sets.members]
@@ -105,10 +104,9 @@ class MappedSampler(Sampler):
     def gain_ranges(self, seeds: Sequence[int], stand_ins: Sequence[int]) -> np.ndarray | None:
         if 4 * self._graph.shape.pairs > self.work_allowed:
             return None
-        reachability = Reachability(self._graph, self._model, self.campaign)
-        return reachability.gain_ranges(
-            self.numbers_of(seeds), self.numbers_of(stand_ins), self.work_allowed
-        )
+        reachability = Reachability(self._graph, self._model, self.goal)
+        numbers = self.numbers_of(seeds), self.numbers_of(stand_ins)
+        return reachability.gain_ranges(*numbers, self.work_allowed)
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
         return np.searchsorted(self._vertices["keys"], np.array(keys, np.int64)).astype(np.uint32)
@@ -133,7 +131,7 @@ class MappedSampler(Sampler):
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         # A set travels in under a third of the bytes that it takes here.
-        at_once = 3 * self._workers.result_room / max(like.bytes_for(1), 1e-9)
+        at_once = like.count_in_bytes(3 * self._workers.result_room)
         jobs = split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], self._workers.tasks)
         draw = _Draw(self._slots, self._roots, self._steps, request)
         return self._workers.map(draw, jobs, self._slots, self._roots)

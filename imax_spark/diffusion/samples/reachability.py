@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from imax_spark.campaign.campaign import Campaign
+from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.models.base import Model
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.graph import Graph
@@ -15,13 +15,13 @@ from imax_spark.graph.shards.arrays import Adjacency
 class Reachability:
     """Searches of the compact graph. A vertex is its index there."""
 
-    def __init__(self, graph: Graph, model: Model, campaign: Campaign) -> None:
-        compact = compact_copy(graph)
+    def __init__(self, graph: Graph, model: Model, goal: Goal) -> None:
+        compact, vertices = compact_copy(graph), goal.campaign.arrays
         chances, self._size = model.chances(compact), len(compact.keys)
         self._possible_edges = _subgraph(compact.forward, chances > 0)
         self._sure_edges = _subgraph(compact.forward, chances >= 1)
-        self._steps, self._reached = model.depth(self._size), campaign.arrays.reached
-        self._values, self._beyond_seeds = campaign.arrays.values, campaign.beyond_seeds
+        self._steps, self._reached = model.depth(self._size), vertices.reached
+        self._values, self._exact_term = vertices.values, goal.exact_term
         self._distances = np.full(self._size, self._size + 1, np.int32)
         self.surely_reached = self._mask(self._sure_edges, self._reached, self._steps)
         self._possibly_reached = self._mask(self._possible_edges, self._reached, self._steps)
@@ -59,10 +59,10 @@ class Reachability:
             sure, possible = surely[vertex], possibly[vertex]
             least = self._values[sure[possible_count[sure] == 0]].sum()
             most = self._values[possible[sure_count[possible] == 0]].sum()
-            itself = self._values[vertex] * self._beyond_seeds
+            itself = self._exact_term(0, self._values[vertex])  # 0, or taken off
             return (
-                least - itself * (not self.surely_reached[vertex]),
-                most - itself * (not self._possibly_reached[vertex]),
+                least + itself * (not self.surely_reached[vertex]),
+                most + itself * (not self._possibly_reached[vertex]),
             )
 
         for seed in seeds:

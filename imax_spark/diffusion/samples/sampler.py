@@ -1,10 +1,11 @@
-"""What algorithms ask for reverse reachable sets, whether the graph is mapped or in shards."""
+"""What algorithms ask for RR sets, whether the graph is mapped or in shards."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,7 +22,8 @@ from imax_spark.graph.graph import Graph
 # So many visits take less time than starting a Spark job, and show how large the sets are.
 PROBE_WORK = 500_000
 _MOST_KEPT = 2**31 - 3
-_LEAST_WORK_ALLOWED = 100_000_000
+_LEAST_WORK_ALLOWED = 100_000_000  # visits: a few seconds
+# Enough for best to settle on real graphs, which take up to 700 bytes a row.
 _LEAST_MEMORY_WORTH_USING, _BYTES_PER_ROW = 150 << 20, 1_000
 
 
@@ -30,7 +32,7 @@ class SetRequest(NamedTuple):
 
     stream: np.uint64
     sentinels: np.ndarray
-    keep: bool  # the members of the sets that meet no sentinel
+    keep: bool  # the members of the sets with no sentinel
 
 
 class Extremes(NamedTuple):
@@ -44,11 +46,12 @@ class Extremes(NamedTuple):
 class Sampler(ABC):
     """Vertices come and go as keys. Inside `RRSets` they have the numbers of `numbers_of`."""
 
-    sampled: float  # the spread for which the sets stand (see `vertices`)
+    sampled: float  # the spread for which the sets stand (see `goal`)
     total: float  # the value of all who are not reached already
 
     def __init__(self, graph: Graph, goal: Goal, random_seed: int, memory_budget: int) -> None:
-        self.goal, self.campaign, self.memory_budget = goal, goal.campaign, memory_budget
+        self.goal, self.memory_budget = goal, memory_budget
+        self.vertex_count = graph.report.vertices
         self._random_seed, self._rows = random_seed, graph.shape.rows
         self.root_scales = goal.root_weights(True).group_scales
 
@@ -92,9 +95,15 @@ class Sampler(ABC):
         """Return the spread for which one of these sets stands."""
         return self.sampled / max(sets.drawn, 1)
 
-    def affordable(self, like: RRSets) -> float:
-        """Return how many sets like these are worth drawing at most, for a graph of this size."""
-        return self.work_allowed * like.drawn / max(like.visits, 1)
+    def affordable(self, purpose: str, count: int, seeds: Sequence[int]) -> int:
+        """Lower a count of sets that are only counted, to what sets of another stream allow."""
+        like = self._probe(self.request(f"{purpose} cost", seeds, keep=False), range(count))
+        fitting = like.count_in_bytes(self.memory_budget / 2)
+        return max(int(min(count, like.count_in_visits(self.work_allowed), fitting)), 1)
+
+    def cascades_affordable(self, spread: float) -> float:
+        """Return how many cascades of this spread take the work that is allowed."""
+        return self.work_allowed / (spread / self.total * self.vertex_count)
 
     @property
     def work_allowed(self) -> int:
@@ -111,7 +120,8 @@ class Sampler(ABC):
 
     def probe(self, purpose: str, count: int, sentinels: Sequence[int] = ()) -> RRSets:
         """Return the first sets of a purpose: `count`, or as many as come cheaply."""
-        return self._probe(self.request(purpose, sentinels), range(count))
+        sets = self._probe(self.request(purpose, sentinels), range(count))
+        return replace(sets, sentinels=sentinels)
 
     def extend(
         self,
@@ -120,19 +130,15 @@ class Sampler(ABC):
         purpose: str,
         sentinels: Sequence[int] = (),
         keep: bool = True,
-        within_reason: bool = False,
         only: np.ndarray | None = None,
     ) -> RRSets:
-        """Return `sets` grown to `count`. Raises TooManySamples before they outgrow `room`.
+        """Grow `sets` to `count`, or else draw new ones with `sentinels`.
 
-        `within_reason` lowers the count to what sets of another stream show to be affordable.
-        With `only`, the new sets are narrowed to those vertices as they arrive.
+        With `only`, the new sets are narrowed to those vertices as they arrive. Raises
+        TooManySamples before they outgrow the memory budget.
         """
-        if within_reason:
-            like = self._probe(self.request(f"{purpose} cost", sentinels, keep), range(count))
-            fitting = self.memory_budget / max(like.bytes_for(2), 1e-9)
-            count = max(int(min(count, self.affordable(like), fitting)), 1)
-        request, parts = self.request(purpose, sentinels, keep), [] if sets is None else [sets]
+        parts, sentinels = ([], sentinels) if sets is None else ([sets], sets.sentinels)
+        request = self.request(purpose, sentinels, keep)
 
         def add(new: list[RRSets]) -> RRSets:
             parts.extend(part if only is None else part.narrowed_to(only) for part in new)
@@ -145,37 +151,36 @@ class Sampler(ABC):
             if needed > self.memory_budget or (keep and count > _MOST_KEPT):
                 raise TooManySamples(max(needed, count))
             like = add(self._next_sets(request, range(known, count), like))
-        return RRSets.join(parts)
+        return RRSets.join(parts, sentinels)
 
     def request(self, purpose: str, sentinels: Sequence[int], keep: bool = True) -> SetRequest:
         return SetRequest(stream_key(self._random_seed, purpose), self.numbers_of(sentinels), keep)
 
-    def covered_and_exact(self, seeds: Sequence[int], met: RRSets) -> tuple[int, float]:
-        """Return how many sets count for their sentinels `seeds`, and what those surely add."""
+    def covered_and_exact(self, seeds: Sequence[int], sets: RRSets) -> tuple[int, float]:
+        """Return how many sets count for their sentinels `seeds`, and those seeds' exact part."""
         numbers = self.numbers_of(seeds)
-        if self.campaign.beyond_seeds:
-            return int(np.isin(met.stopped_roots, numbers, invert=True).sum()), 0.0
-        return met.stopped, float(self.look_up(numbers, "exact").sum())
+        rooted = int(np.isin(self.goal.deductions(sets.stopped_roots), numbers).sum())
+        unsampled = float(self.look_up(numbers, "exact").sum())
+        return sets.stopped - rooted, self.goal.exact_term(unsampled, 0)
 
     def spread_by_in_degree(self, sets: RRSets, k: int) -> float:
         """Estimate the spread of k seeds that are drawn by in-degree: the KPT of TIM."""
         distinct = self.count_members(sets.members)[0]
         shares = self.look_up(distinct, "rows_in")[np.searchsorted(distinct, sets.members)]
         widths = np.add.reduceat(shares / self._rows, sets.offsets[:-1]) if len(shares) else shares
-        lone = self.map_parts(partial(_lone_roots_met, self._rows, k), distinct[:0])
+        lone = self.map_parts(partial(_lone_roots_covered, self._rows, k), distinct[:0])
         return sum(lone) + self.weight(sets) * _chance_of_a_seed(widths, k).sum()
 
     def extremes(self, k: int, budget: Decimal | None) -> Extremes:
         # A seed is worth at least itself, but for the chance that it is reached anyway.
-        worth = "exact" if self.campaign.reached_count else "value"
+        worth = "exact" if self.goal.reached_count else "value"
         money = None if budget is None else float(budget)
         parts = self.map_parts(partial(_extremes, worth, k, money), self.numbers_of([]))
-        best, costs, counts, smallest = map(np.concatenate, zip(*parts, strict=True))
-        best, smallest = np.sort(best), np.sort(smallest)
-        if money is not None:
-            k = min(k, _most_bought(costs, counts, money) + 1)
-        surely = 0 if self.campaign.beyond_seeds else best[-k if money is None else -1 :].sum()
-        return Extremes(k, float(surely), float(smallest[0]) if len(smallest) else 1.0)
+        best, costs, smallest = (np.sort(np.concatenate(each)) for each in zip(*parts, strict=True))
+        surely = best[-k if money is None else -1 :].sum()
+        if money is not None:  # one more, should the sum have been rounded up
+            k = min(k, int((np.cumsum(costs) <= money).sum()) + 1)
+        return Extremes(k, float(surely), float(smallest[0]) if smallest[0] < math.inf else 1.0)
 
     def _probe(self, request: SetRequest, numbers: range) -> RRSets:
         check_deadline()
@@ -184,20 +189,11 @@ class Sampler(ABC):
         return self._first_sets(request, numbers)
 
 
-def _most_bought(costs: np.ndarray, counts: np.ndarray, money: float) -> int:
-    """Return how many the money buys, of whom `counts` have each of `costs`."""
-    order = np.argsort(costs)
-    costs, counts = costs[order], counts[order]
-    left = money - np.append(0, np.cumsum(costs * counts))
-    whole = int((left[1:] >= 0).sum())
-    return int(counts[:whole].sum() + (left[whole] // costs[whole] if whole < len(costs) else 0))
-
-
 def _chance_of_a_seed(widths: np.ndarray, k: int) -> np.ndarray:
     return 1 - np.maximum(1 - widths, 0) ** k
 
 
-def _lone_roots_met(rows: int, k: int, vertices: Arrays, _: np.ndarray) -> float:
+def _lone_roots_covered(rows: int, k: int, vertices: Arrays, _: np.ndarray) -> float:
     return float(vertices["exact"] @ _chance_of_a_seed(vertices["rows_in"] / rows, k))
 
 
@@ -211,8 +207,4 @@ def _extremes(
         cheapest = cheapest[np.cumsum(cheapest) <= money][:k]
     best = np.sort(vertices[worth][allowed])[-k if money is None else -1 :]
     smallest = vertices["value"].min(initial=math.inf, where=vertices["value"] > 0)
-    return (
-        best,
-        *np.unique(cheapest, return_counts=True),
-        np.array([smallest] if smallest < math.inf else []),
-    )
+    return best, cheapest, np.array([smallest])

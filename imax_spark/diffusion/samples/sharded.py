@@ -20,7 +20,7 @@ from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
 
 _FIRST_BATCH = 1 << 10
-_FILL = 0.9  # of a batch's room, that its sets are expected to take
+_FILL = 0.9  # of a batch's visits, that its sets are expected to take
 
 
 class ShardedSampler(Sampler):
@@ -59,18 +59,15 @@ class ShardedSampler(Sampler):
 
     def batch_size(self, like: RRSets) -> int:
         """Return how many sets like these fit one batch."""
-        return max(
-            1, int(_FILL * most_visits(self.memory_budget) * like.drawn / max(like.visits, 1))
-        )
+        return max(1, int(like.count_in_visits(_FILL * most_visits(self.memory_budget))))
 
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
         sets, size = RRSets(0), _FIRST_BATCH
         while sets.drawn < len(numbers) and (work := sampler.PROBE_WORK - sets.visits) > 0:
             batch = self.batch(request, numbers[sets.drawn :][:size], 2 * sampler.PROBE_WORK)
             work_before = np.append(0, np.cumsum(batch.work[: batch.count - 1]))
-            sets = RRSets.join(
-                [sets, _sets_of(batch, int((work_before < work).sum()), request.keep)]
-            )
+            new = _sets_of(batch, int((work_before < work).sum()), request.keep)
+            sets = RRSets.join([sets, new])
             size = 1 + int(1.2 * (sampler.PROBE_WORK / sets.visits - 1) * sets.drawn)
         return sets
 

@@ -16,9 +16,10 @@ from pyspark.sql import functions as F
 
 from imax_spark.graph.ids import among
 from imax_spark.graph.shards.arrays import Adjacency, adjacency_of
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.degree.shortlist import Shortlist, everyone, fetch
 from imax_spark.selection.degree.strengths import strengths_in_memory, strengths_on_frames
-from imax_spark.selection.problem import Problem, Selection
+from imax_spark.selection.problem import Selection
 
 Formula = Callable[[Any, Any, Any, float], Any]
 Links = tuple[Adjacency, np.ndarray]  # with c for each pair
@@ -32,7 +33,7 @@ def degree_discount(d: Any, out: Any, into: Any, p: float) -> Any:
     return d - out - into - (d - out) * into * p
 
 
-def on_frames(formula: Formula, problem: Problem) -> Selection:
+def on_frames(formula: Formula, problem: DegreeProblem) -> Selection:
     strengths, scratch = strengths_on_frames(problem), problem.scratch
     edges, p = strengths.edges, strengths.p
     edges = edges if "c" in edges.columns else edges.withColumn("c", F.lit(1.0))
@@ -64,14 +65,14 @@ def on_frames(formula: Formula, problem: Problem) -> Selection:
     return Selection(picks)
 
 
-def in_memory(formula: Formula, problem: Problem) -> Selection:
+def in_memory(formula: Formula, problem: DegreeProblem) -> Selection:
     strengths, compact = strengths_in_memory(problem), problem.compact
     shortlist, picks = everyone(problem, strengths.d), problem.no_picks()
     out, into = np.zeros((2, len(strengths.d)))
     shortlist.columns = {"d": strengths.d, "out": out, "into": into}
     c = strengths.c if len(strengths.c) else compact.counts
     discount = _discounter(shortlist, (compact.forward, c), compact.backward, formula, strengths.p)
-    for position in problem.roles.reached:
+    for position in problem.campaign.arrays.reached:
         discount(position)
     for position in shortlist.pick(picks):
         discount(position)

@@ -15,16 +15,17 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.graph.ids import among
 from imax_spark.graph.passes import WIDTH, bit_mask, without
-from imax_spark.graph.search import Patience, Search
+from imax_spark.graph.search import Search
 from imax_spark.graph.search_kernels import shorten_distances
 from imax_spark.log import log
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.degree.shortlist import Shortlist, everyone, fetch
 from imax_spark.selection.degree.strengths import strengths_in_memory, strengths_on_frames
 from imax_spark.selection.picks import Picks
-from imax_spark.selection.problem import Problem, Selection
+from imax_spark.selection.problem import Selection
 
 
-def _first_hops(problem: Problem, p: float, hops: int | None) -> int:
+def _first_hops(problem: DegreeProblem, p: float, hops: int | None) -> int:
     # The nudge keeps a half, such as 12·√(1/64), from rounding down through an error in p.
     return min(math.floor(12 * math.sqrt(p) + 0.5 + 1e-9) if hops is None else hops, problem.depth)
 
@@ -33,11 +34,13 @@ def _announce(hops: int, picks: Picks) -> None:
     log.info("  no candidate was left after %d seeds; h is now %d", len(picks.vertices), hops)
 
 
-def in_memory(problem: Problem, hops: int | None = None) -> Selection:
+def in_memory(problem: DegreeProblem, hops: int | None = None) -> Selection:
     strengths, forward = strengths_in_memory(problem), problem.compact.forward
     picks, hops = problem.no_picks(), _first_hops(problem, strengths.p, hops)
     distances = np.full(len(strengths.d), hops + 1, np.int32)
-    shorten_distances(forward.offsets, forward.heads, problem.roles.reached, hops, distances)
+    shorten_distances(
+        forward.offsets, forward.heads, problem.campaign.arrays.reached, hops, distances
+    )
     while True:
         shortlist = everyone(problem, np.where(distances > hops, strengths.d, -np.inf))
         for position in shortlist.pick(picks):
@@ -51,11 +54,11 @@ def in_memory(problem: Problem, hops: int | None = None) -> Selection:
         _announce(hops, picks)
 
 
-def on_frames(problem: Problem, patience: Patience, hops: int | None = None) -> Selection:
+def on_frames(problem: DegreeProblem, hops: int | None = None) -> Selection:
     strengths = strengths_on_frames(problem)
     picks, hops = problem.resumed or problem.no_picks(), _first_hops(problem, strengths.p, hops)
     scored = strengths.vertices.selectExpr("id", "d AS score")
-    distances = _Distances(problem, patience.most_levels)
+    distances = _Distances(problem, problem.patience.most_levels)
     if problem.campaign.reached is not None:
         distances.add_seeds(problem.campaign.reached, hops)
     if picks.vertices:
@@ -78,7 +81,7 @@ def on_frames(problem: Problem, patience: Patience, hops: int | None = None) -> 
 class _Distances:
     """A table (id, distance) of the vertices within h hops of a seed."""
 
-    def __init__(self, problem: Problem, most_levels: float) -> None:
+    def __init__(self, problem: DegreeProblem, most_levels: float) -> None:
         self._problem, self._most_levels = problem, most_levels
         self.table: DataFrame | None = None
 

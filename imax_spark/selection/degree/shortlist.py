@@ -16,8 +16,8 @@ from pyspark.sql import functions as F
 from imax_spark.campaign.money import Costs
 from imax_spark.cluster.progress import described
 from imax_spark.graph.ids import among
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.picks import Picks, leader, tie_floor
-from imax_spark.selection.problem import Problem
 
 SIZE = 512
 
@@ -75,12 +75,14 @@ class Shortlist:
                 yield position
 
 
-def everyone(problem: Problem, scores: np.ndarray) -> Shortlist:
-    scores = np.where(problem.roles.allowed, scores, -np.inf)
-    return Shortlist(np.arange(len(scores)), scores, problem.roles.costs)
+def everyone(problem: DegreeProblem, scores: np.ndarray) -> Shortlist:
+    scores = np.where(problem.campaign.arrays.allowed, scores, -np.inf)
+    return Shortlist(np.arange(len(scores)), scores, problem.campaign.arrays.costs)
 
 
-def fetch(problem: Problem, picks: Picks, scored: DataFrame, size: int = SIZE) -> Shortlist | None:
+def fetch(
+    problem: DegreeProblem, picks: Picks, scored: DataFrame, size: int = SIZE
+) -> Shortlist | None:
     """Return the best of `scored` (id, score, and any figures) that can still be picked."""
     if picks.full:
         return None
@@ -107,7 +109,7 @@ def fetch(problem: Problem, picks: Picks, scored: DataFrame, size: int = SIZE) -
     )
 
 
-def pick_by_fixed_scores(problem: Problem, scored: DataFrame) -> Picks:
+def pick_by_fixed_scores(problem: DegreeProblem, scored: DataFrame) -> Picks:
     picks = problem.resumed or problem.no_picks()
     while shortlist := fetch(problem, picks, scored):
         for _ in shortlist.pick(picks):
@@ -116,7 +118,7 @@ def pick_by_fixed_scores(problem: Problem, scored: DataFrame) -> Picks:
     return picks
 
 
-def eligible(problem: Problem, picks: Picks, scored: DataFrame) -> DataFrame:
+def eligible(problem: DegreeProblem, picks: Picks, scored: DataFrame) -> DataFrame:
     """Return the rows of `scored` that can still be picked."""
     if picks.vertices:
         scored = scored.where(f"NOT {among('id', picks.vertices)}")

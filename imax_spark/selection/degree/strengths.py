@@ -15,7 +15,7 @@ from imax_spark.diffusion.models.base import Model
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
-from imax_spark.selection.problem import Problem
+from imax_spark.selection.degree.problem import DegreeProblem
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class ArrayStrengths:
     d: np.ndarray
 
 
-def strengths_on_frames(problem: Problem) -> FrameStrengths:
+def strengths_on_frames(problem: DegreeProblem) -> FrameStrengths:
     graph, p = problem.graph, problem.model.p
     if p is None:
         edges = problem.model.with_mass(graph)
@@ -47,7 +47,7 @@ def strengths_on_frames(problem: Problem) -> FrameStrengths:
     return FrameStrengths(p, edges, graph.frame.vertices.selectExpr("id", "DOUBLE(degree) AS d"))
 
 
-def strengths_in_memory(problem: Problem) -> ArrayStrengths:
+def strengths_in_memory(problem: DegreeProblem) -> ArrayStrengths:
     return _array_strengths(problem.graph, problem.model)
 
 

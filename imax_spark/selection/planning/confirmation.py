@@ -17,33 +17,33 @@ from imax_spark.errors import InputError
 from imax_spark.log import log
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.targets import Targets
-from imax_spark.selection.problem import Problem, Selection
+from imax_spark.selection.problem import Limits, Problem, Selection
 
-_ATTEMPTS = 6
-_CLEAR = 4  # a gap of so many errors between a figure and a need leaves no doubt
+_ATTEMPTS = 6  # by which the aim has more than doubled
+_CLEAR = 4  # a gap of so many errors between a figure and a target leaves no doubt
 _GROUP_PRECISION = 0.03  # a group's reach is smaller than the total, and so varies more
-_EXTRA = 0.005  # of a need that was missed, to aim higher by in the second attempt
-_FAR_SHORT = 0.9
+_EXTRA = 0.005  # of a target that was missed, to aim higher by in the second attempt
+_FAR_SHORT = 0.9  # of a target: no noise explains so large a miss
 _ROUNDING = 1 - 1e-9
 
 
 def meet_targets(problem: Problem, select: Callable[[Problem], Selection]) -> Selection:
-    """Select until fresh trials confirm the needs, and keep only as many seeds as those take."""
-    targets = problem.targets
-    assert targets is not None
+    """Select until fresh trials confirm the targets, and keep only the seeds that those take."""
+    limits = problem.limits
+    if (targets := limits.targets) is None:
+        return select(problem)
     aim = targets
     for attempt in range(_ATTEMPTS):
-        selection = select(problem if aim is targets else replace(problem, targets=aim))
+        selection = select(replace(problem, limits=replace(limits, targets=aim)))
         keys = selection.picks.vertices + selection.reserves
         if not keys:
-            raise _out_of_reach(problem, targets, 0, np.zeros(len(targets.each)), 0)
+            raise _out_of_reach(limits, targets, 0, np.zeros(len(targets.each)), 0)
         tally = _measure(problem, targets, keys, f"target {attempt}")
         totals = tally.moments.means[0]
         by_group = tally.group_sums[:, : len(targets.each)] / tally.trials
-        met = (totals >= _ROUNDING * targets.total) & (by_group >= _ROUNDING * targets.each).all(
-            axis=1
-        )
-        met[: max(len(problem.campaign.included) - 1, 0)] = False
+        met = (by_group >= _ROUNDING * targets.each).all(axis=1)
+        met &= totals >= _ROUNDING * targets.total
+        met[: max(len(limits.included) - 1, 0)] = False
         if met.any():
             return _first(selection, keys, int(met.argmax()) + 1)
         if selection.is_the_most and (attempt or totals[-1] < _FAR_SHORT * targets.total):
@@ -57,17 +57,17 @@ def meet_targets(problem: Problem, select: Callable[[Problem], Selection]) -> Se
     within_error = totals[-1] + np.nan_to_num(Z95 * tally.moments.stderrs(0)[-1]) >= targets.total
     if within_error and (by_group[-1] + margins >= targets.each).all():
         return _first(selection, keys, len(keys))
-    raise _out_of_reach(problem, targets, totals[-1], by_group[-1] + margins, len(keys))
+    raise _out_of_reach(limits, targets, totals[-1], by_group[-1] + margins, len(keys))
 
 
 def _measure(problem: Problem, targets: Targets, keys: list[int], purpose: str) -> Tally:
-    """Run trials until it is clear which prefixes of `keys` meet the needs."""
+    """Run trials until it is clear which prefixes of `keys` meet the targets."""
 
     def precision(moments: Moments) -> float:
         gap = 0 if len(targets.each) else np.abs(moments.means[0] - targets.total).min()
-        return max(PRECISION, gap / max(moments.means[0, -1], targets.target) / _CLEAR)
+        return max(PRECISION, gap / max(moments.means[0, -1], targets.combined) / _CLEAR)
 
-    cascades, tally, _ = problem.simulator.estimate([keys], purpose, precision=precision)
+    cascades, tally, _ = problem.samples.estimate([keys], purpose, precision=precision)
     # That rule watches the whole list's total. A prefix or a group may vary far more.
     while tally.trials < cascades.most and _is_in_doubt(targets, tally):
         more = min(tally.trials, cascades.most - tally.trials)
@@ -76,9 +76,9 @@ def _measure(problem: Problem, targets: Targets, keys: list[int], purpose: str) 
 
 
 def _is_in_doubt(targets: Targets, tally: Tally) -> bool:
-    def any_near(means: np.ndarray, errors: np.ndarray, need: Any, precision: float) -> bool:
-        is_rough = (need > 0) & (Z95 * errors > precision * need)
-        return bool((is_rough & (np.abs(means - need) < _CLEAR * errors)).any())
+    def any_near(means: np.ndarray, errors: np.ndarray, target: Any, precision: float) -> bool:
+        is_rough = (target > 0) & (Z95 * errors > precision * target)
+        return bool((is_rough & (np.abs(means - target) < _CLEAR * errors)).any())
 
     groups = len(targets.each)
     by_group, errors = tally.group_sums[:, :groups] / tally.trials, tally.groups.stderrs(0)[:groups]
@@ -98,19 +98,18 @@ def _first(selection: Selection, keys: list[int], count: int) -> Selection:
 
 
 def _out_of_reach(
-    problem: Problem, targets: Targets, total: float, by_group: np.ndarray, seeds: int
+    limits: Limits, targets: Targets, total: float, by_group: np.ndarray, seeds: int
 ) -> InputError:
-    campaign = problem.campaign
-    limits = [f"--budget {campaign.budget}"] if campaign.budget is not None else []
-    if seeds == problem.k < campaign.allowed_count:
-        limits.append(f"a --k of {problem.k:,}")
-    within = f" within {' and '.join(limits)}" if limits else ""
-    fix = "Lower it, or raise the limit." if limits else "Lower it, or let more people be seeds."
+    hit = [f"--budget {limits.budget}"] if limits.budget is not None else []
+    if seeds == limits.k < limits.candidate_count:
+        hit.append(f"a --k of {limits.k:,}")
+    within = f" within {' and '.join(hit)}" if hit else ""
+    fix = "Lower it, or raise the limit." if hit else "Lower it, or let more people be seeds."
     if len(short := np.flatnonzero(by_group < targets.each)):
-        most = ", ".join(f"{campaign.groups[g].name!r} ({by_group[g]:,.1f})" for g in short[:5])
+        most = ", ".join(f"{targets.names[g]!r} ({by_group[g]:,.1f})" for g in short[:5])
         more = f" and {len(short) - 5} more" if len(short) > 5 else ""
         return InputError(
-            f"--group-target {campaign.group_target:,g} cannot be reached{within}. These groups "
+            f"--group-target {targets.each.max():,g} cannot be reached{within}. These groups "
             f"fall short, each with the most that was found: {most}{more}. {fix}"
         )
     return InputError(

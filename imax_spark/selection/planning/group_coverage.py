@@ -1,4 +1,4 @@
-"""How much of the needs of every group a seed set meets, as estimated from reverse sets."""
+"""How much of the targets of every group a seed set meets, as estimated from RR sets."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.selection.planning.targets import Targets
 from imax_spark.selection.sampling.coverage import Coverage
 
-_TIE_BREAK = 1e-6  # of two who meet the needs equally, prefer the one who reaches more
-_ROUNDING = 1e-12  # of all needs: a smaller gain is an error of the sums
+_TIE_BREAK = 1e-6  # of two who meet the targets equally, prefer the one who reaches more
+_ROUNDING = 1e-12  # of all targets: a smaller gain is an error of the sums
 
 
 class GroupCoverage(Coverage):
-    """A set counts for the group of its root. `spread` is how much of the needs is met."""
+    """A set counts for the group of its root. `spread` is how much of the targets is met."""
 
     def __init__(self, pool: CandidatePool, sampler: Sampler, targets: Targets) -> None:
         scales, sets = sampler.root_scales, pool.sets
@@ -42,7 +42,7 @@ class GroupCoverage(Coverage):
 
     @property
     def spread(self) -> float:
-        return float(self.targets.met_by(self._by_group))
+        return self.targets.met_by(self._by_group)
 
     def marginal_gains(self) -> np.ndarray:
         return self._gains(np.arange(len(self._exact)))
@@ -63,7 +63,7 @@ class GroupCoverage(Coverage):
             vertices, self._group_starts, self._groups_reached, self._uncovered, self.weights,
             self._exact, self._groups, self._total_gains,
             self.targets.each - self._by_group, self.targets.total - self._by_group.sum(),
-            _ROUNDING * self.targets.target,
+            _ROUNDING * self.targets.combined,
         )  # fmt: skip
 
     def _gains_by_group(self, vertex: int) -> np.ndarray:

@@ -9,41 +9,46 @@ import math
 
 import numpy as np
 
-from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.selection.problem import Certificate, Problem
 from imax_spark.selection.proof.dual import dual_bound
 from imax_spark.selection.proof.knapsack import Knapsack
 from imax_spark.selection.sampling.max_cover import Cover
 
-_PREFIXES = 25
-_QUICK_WORK, _THOROUGH_WORK = 3e7, 3e9
+_PREFIXES = 25  # to try: neighbouring ones give nearly the same bound
 
 
 def allowed_failure(problem: Problem) -> float:
     """The chance that a guarantee or a certificate may be wrong."""
-    return min(1 / problem.graph.report.vertices, 0.01)
+    return min(1 / problem.sampler.vertex_count, 0.01)
 
 
-def lower_bound(sampler: Sampler, seeds: list[int], met: RRSets, failure: float) -> float:
-    """Bound the spread of `seeds`, from fresh sets that were drawn with them as sentinels."""
-    a, (count, exact) = -math.log(failure), sampler.covered_and_exact(seeds, met)
-    count_at_least = (math.sqrt(count + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18
-    return max(count_at_least, 0) * sampler.weight(met) + exact
+def lower_bound(
+    problem: Problem, seeds: list[int], purpose: str, count: int, failure: float
+) -> float:
+    """Bound the spread of `seeds` by `count` fresh sets."""
+    sampler, a = problem.sampler, -math.log(failure)
+    sets = sampler.extend(None, count, purpose, seeds, keep=False)
+    covered, exact = sampler.covered_and_exact(seeds, sets)
+    at_least = (math.sqrt(covered + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18
+    return max(at_least, 0) * sampler.weight(sets) + exact
 
 
-def most_by_prefixes(problem: Problem, found: Cover, sentinels: int) -> float:
-    """Bound the best spread on the cover's sets, as OPIM does. Its picks begin with the sentinels.
+def most_by_prefixes(problem: Problem, found: Cover) -> float:
+    """Bound the best spread on the cover's sets, as OPIM does.
 
     Whatever the best seeds are, they add no more to any prefix of the picks than their gains do.
     """
-    coverage, seeds = found.coverage.reset(), found.picks.vertices
+    seeds, sentinels = found.picks.vertices, len(found.sets.sentinels)
     knapsack, open_to = _limits(problem, found)
     most, stride = math.inf, math.ceil(len(seeds) / _PREFIXES) or 1
+    coverage = found.coverage.reset()  # it ends with the picks again
     for size in range(len(seeds) + 1):
         if size >= sentinels and (size == len(seeds) or (size - sentinels) % stride == 0):
             gains = np.where(open_to, coverage.reach_gains(), 0)
-            most = min(most, coverage.reach + _exact_forgone(found, size) + knapsack.fill(gains)[0])
+            # An exact part below 0 is lost to this prefix, but the best seeds may count it.
+            lost = np.minimum(coverage.pool.exact[seeds[:size]], 0).sum()
+            most = min(most, coverage.reach - float(lost) + knapsack.fill(gains)[0])
         if size < len(seeds):
             coverage.add(seeds[size])
             open_to[seeds[size]] = False
@@ -52,10 +57,11 @@ def most_by_prefixes(problem: Problem, found: Cover, sentinels: int) -> float:
 
 def most_by_dual(problem: Problem, found: Cover) -> float:
     """As `most_by_prefixes`, far tighter and somewhat slower."""
-    included, seeds = len(problem.campaign.included), found.picks.vertices
-    coverage = found.coverage.reset().move_to(seeds[:included])
-    start, work = coverage.reach, _THOROUGH_WORK if problem.thorough else _QUICK_WORK
-    return start + dual_bound(coverage, *_limits(problem, found), seeds[included:], work)
+    included, tuning = problem.limits.included, problem.tuning
+    work = tuning.thorough_work if problem.thorough else tuning.quick_work
+    with found.trying(included) as coverage:
+        start, later = coverage.reach, found.picks.vertices[len(included) :]
+        return start + dual_bound(coverage, *_limits(problem, found), later, work)
 
 
 def allow_for_sampling(sampler: Sampler, on_samples: float, weight: float, failure: float) -> float:
@@ -75,11 +81,8 @@ def certificate(problem: Problem, lower: float, upper: float) -> Certificate:
 def _limits(problem: Problem, found: Cover) -> tuple[Knapsack, np.ndarray]:
     """Return what the included seeds leave of the limits, and who can be picked with that."""
     rules, pool = found.rules, found.coverage.pool
-    included = rules.places(problem.campaign.included)
-    knapsack, open_to = (
-        Knapsack(rules.k - len(included), pool.ceiling),
-        rules.allowed.copy(),
-    )
+    included, open_to = rules.places(problem.limits.included), rules.allowed.copy()
+    knapsack = Knapsack(rules.k - len(included), pool.ceiling)
     open_to[included] = False
     if rules.costs is not None and rules.budget is not None:
         left = rules.budget - rules.cost(included)
@@ -87,8 +90,3 @@ def _limits(problem: Problem, found: Cover) -> tuple[Knapsack, np.ndarray]:
         knapsack.budget, knapsack.costs = float(left), np.where(open_to, rules.costs.rounded, 0)
         knapsack.ceiling_for_cost = pool.ceiling_for_cost
     return knapsack, open_to
-
-
-def _exact_forgone(found: Cover, size: int) -> float:
-    """Under --beyond-seeds a prefix loses its exact heads, which the best seeds may count."""
-    return -float(np.minimum(found.coverage.pool.exact[found.picks.vertices[:size]], 0).sum())

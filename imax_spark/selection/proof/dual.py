@@ -17,10 +17,10 @@ from imax_spark.selection.proof.knapsack import Knapsack
 from imax_spark.selection.sampling.coverage import Coverage
 
 _OUT_OF_REACH = 0.8  # of the weakest seed's gain: a vertex with less in all is left out
-_MET_ONCE = 0.7
+_COVERED_ONCE = 0.7  # the first price of such a set: one that is not covered has 1, any other 0
 _NOVELTY = 0.02, 0.1  # the least and most weight of a step in the running mean of those chosen
-_CLOSE_ENOUGH = 1.002
-_MOST_STEPS = 400
+_CLOSE_ENOUGH = 1.002  # to what the seeds reach: the allowance for sampling is larger
+_MOST_STEPS = 400  # so that few sets do not take all the work that is allowed
 
 
 def dual_bound(
@@ -52,14 +52,11 @@ def dual_bound(
 
     # One start suits sets that overlap much. The other makes each seed look as weak as the weakest,
     # which is exact where they fall into separate giants.
-    met, first_prices = coverage.seeds_in[sets], first_prices[sets]
-    by_count = np.select([met == 0, met == 1], [1, _MET_ONCE]).astype(np.float32)
-    levelled = np.where(first_prices < 0, np.minimum(weakest / -first_prices, 1), 1).astype(
-        np.float32
-    )
-    best, chosen, prices = min(
-        ((*bound_at(each), each) for each in (by_count, levelled)), key=lambda found: found[0]
-    )
+    times, first_prices = coverage.seeds_in[sets], first_prices[sets]
+    by_count = np.select([times == 0, times == 1], [1, _COVERED_ONCE]).astype(np.float32)
+    levelled = np.where(first_prices < 0, np.minimum(weakest / -first_prices, 1), 1)
+    tries = [(*bound_at(each), each) for each in (by_count, levelled.astype(np.float32))]
+    best, chosen, prices = min(tries, key=lambda found: found[0])
 
     shares, boldness = np.zeros(len(starts) - 1, np.float32), 0.5
     shares[np.isin(np.flatnonzero(listed), seeds)] = 1

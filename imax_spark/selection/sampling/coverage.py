@@ -1,4 +1,4 @@
-"""The spread of a seed set as estimated from the reverse reachable sets that it meets."""
+"""The spread of a seed set as estimated from the RR sets that it covers."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import numpy as np
 
 from imax_spark.compiled import compiled
 from imax_spark.diffusion.samples.pool import CandidatePool
-from imax_spark.diffusion.samples.rr_sets import RRSets
 
 
 class Coverage:
@@ -21,7 +20,7 @@ class Coverage:
 
     def reset(self) -> Coverage:
         """Forget all seeds."""
-        self.uncovered = np.diff(self.starts)  # for each vertex, its sets that no seed meets
+        self.uncovered = np.diff(self.starts)  # for each vertex, its sets that no seed covers
         self.seeds_in = np.zeros(len(self.pool.offsets) - 1, np.int32)  # for each set
         self._seeds: set[int] = set()
         self.reach = self.weight * self.pool.sets.stopped
@@ -68,16 +67,12 @@ class Coverage:
         return self.holders[self.starts[vertex] : self.starts[vertex + 1]]
 
     def sizes_first_covered_by(self, vertex: int) -> np.ndarray:
-        """Return the whole sizes of the sets that `vertex` would be the first seed to meet."""
+        """Return the whole sizes of the sets that `vertex` would be the first seed to cover."""
         holders = self.sets_of(vertex)
         return self.pool.sets.sizes[holders[self.seeds_in[holders] == 0]]
 
     def sizes_covered(self) -> np.ndarray:
         return self.pool.sets.sizes[self.seeds_in > 0]
-
-    def uncovered_sets(self) -> RRSets:
-        """Return the sets as they would have been drawn with the seeds as sentinels."""
-        return self.pool.sets.stopping(self.seeds_in > 0)
 
     def _change(self, vertex: int, step: int) -> None:
         members, offsets = self.pool.members, self.pool.offsets

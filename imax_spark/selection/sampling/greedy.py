@@ -1,10 +1,10 @@
-"""Greedy hill climbing on an estimate of the spread: by count, within a budget, or up to a goal."""
+"""The greedy algorithm on an estimate of the spread: by count, on a budget, or up to a target."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
 from itertools import chain
@@ -18,7 +18,7 @@ from imax_spark.selection.problem import Problem
 
 GREEDY_RATIO = 1 - 1 / math.e
 _NEARLY_FREE = 1e-15  # of the budget: stands in for a cost of 0, so that gains still order those
-_BLENDS = 4
+_BLENDS = 4  # bisections of the blend of two limits, which find it within 1/32
 _SHORT_LIST = 100  # up to so many seeds, scoring everyone for each pick is the quickest way
 _LAZY_PICKS = 256  # beyond that, the vertices to go through before everyone is scored again
 
@@ -51,27 +51,25 @@ class Rules:
     k: int
     budget: Decimal | None
     fewest: int  # seeds to pick even if they add nothing
+    fixed: list[int] = field(default_factory=list)  # the seeds that come first
+    target: float = math.inf  # of the objective's spread
 
     @classmethod
     def of(
-        cls, problem: Problem, keys: np.ndarray, allowed: np.ndarray, costs: Costs | None
+        cls,
+        problem: Problem,
+        keys: np.ndarray,
+        allowed: np.ndarray,
+        costs: Costs | None,
+        fixed: Sequence[int],
+        target: float,
     ) -> Rules:
-        budget, has_target = problem.campaign.budget, problem.targets is not None
-        fewest = (
-            0
-            if problem.campaign.beyond_seeds
-            else 1
-            if has_target or budget is not None
-            else problem.k
-        )
-        return cls(
-            keys,
-            allowed,
-            costs if has_target or budget is not None else None,
-            problem.k,
-            budget,
-            fewest,
-        )
+        """`fixed` are keys."""
+        limits = problem.limits
+        k_is_a_cap = limits.targets is not None or limits.budget is not None
+        fewest = (1 if k_is_a_cap else limits.k) if problem.goal.is_monotone else 0
+        rules = cls(keys, allowed, costs if k_is_a_cap else None, limits.k, limits.budget, fewest)
+        return replace(rules, fixed=rules.places(fixed), target=target)
 
     def places(self, keys: Sequence[int]) -> list[int]:
         return np.searchsorted(self.keys, np.array(keys, np.int64)).tolist()
@@ -79,15 +77,18 @@ class Rules:
     def by_key(self, picks: Picks) -> Picks:
         return replace(picks, vertices=self.keys[np.array(picks.vertices, np.int64)].tolist())
 
-    def start(self, objective: Objective, vertices: Sequence[int]) -> Picks:
+    def start(self, objective: Objective) -> Picks:
         picks = Picks(self.k, self.budget)
-        for vertex in vertices:
+        for vertex in self.fixed:
             self.take(objective, picks, vertex)
         return picks
 
     def take(self, objective: Objective, picks: Picks, vertex: int) -> None:
         picks.add(vertex, None if self.costs is None else self.costs.exact[vertex])
         objective.add(vertex)
+
+    def is_met(self, objective: Objective) -> bool:
+        return self.target < math.inf and objective.spread >= tie_floor(self.target, relative=True)
 
     def can_pay(self, picks: Picks, vertex: int) -> bool:
         return picks.money is None or self.costs is None or self.costs.exact[vertex] <= picks.money
@@ -104,7 +105,7 @@ class Rules:
 
     @property
     def blends(self) -> tuple[float, ...]:
-        """The blends of `prices` that are always worth a climb."""
+        """The blends of `prices` that are always worth a run."""
         if self.costs is None:
             return (1,)
         return (0, 1, 0.5) if self.has_both_limits else (0, 1)
@@ -128,7 +129,7 @@ class Rules:
 def promised_share(rules: Rules) -> float:
     """Return the share of the optimum that `best_greedy_run` is sure to reach.
 
-    Under a budget, the better of the climbs by gain and by gain for cost reaches half of greedy's
+    Under a budget, the better of the runs by gain and by gain for cost reaches half of greedy's
     usual share (Leskovec et al. 2007). Under both limits, the even blend has used half of what the
     optimum may when its first pick does not fit, so the same proof gives 1 - 1/√e for 1 - 1/e.
     """
@@ -138,12 +139,7 @@ def promised_share(rules: Rules) -> float:
 
 
 def greedy(
-    rules: Rules,
-    objective: Objective,
-    picks: Picks,
-    blend: float,
-    target: float = math.inf,
-    without: int | None = None,
+    rules: Rules, objective: Objective, picks: Picks, blend: float, without: int | None = None
 ) -> Picks:
     """Add to `picks` the vertex of the highest gain for its price, until none can or need be."""
     barred, prices = ~rules.allowed, rules.prices(blend)
@@ -153,14 +149,14 @@ def greedy(
         if prices is None:
             return gains
         # What goes past the target is worth no money.
-        return np.minimum(gains, target - objective.spread) / prices[vertices]
+        return np.minimum(gains, rules.target - objective.spread) / prices[vertices]
 
     def score_now(vertex: int) -> float:
         if barred[vertex] or not rules.can_pay(picks, vertex):
             return -math.inf
         return score(objective.marginal_gain(vertex), vertex)
 
-    while not picks.full and not meets_target(objective, target):
+    while not picks.full and not rules.is_met(objective):
         scores = score(objective.marginal_gains(), slice(None))
         np.putmask(scores, barred, -np.inf)
         picks.strike_unaffordable(scores, rules.costs)
@@ -175,7 +171,7 @@ def greedy(
                 return picks
             rules.take(objective, picks, vertex)
             barred[vertex] = True
-            if picks.full or meets_target(objective, target):
+            if picks.full or rules.is_met(objective):
                 break
     return picks
 
@@ -200,24 +196,19 @@ def _lazy_picks(scores: np.ndarray, score_now: Callable[[int], float]) -> Iterat
             best_passed_over = max(best_passed_over, now)
 
 
-def meets_target(objective: Objective, target: float) -> bool:
-    return target < math.inf and objective.spread >= tie_floor(target, relative=True)
+def best_greedy_run(rules: Rules, start: Callable[[], Objective]) -> tuple[Picks, bool]:
+    """Return the best of the runs with several prices, since each alone can be very bad.
 
-
-def best_greedy_run(
-    rules: Rules, start: Callable[[], Objective], fixed: Sequence[int], target: float = math.inf
-) -> Picks:
-    """Return the best of the climbs from the `fixed` seeds, since each alone can be very bad.
-
-    That is the cheapest that meets the target or, if none does, the one that reaches most.
+    That is the cheapest that meets the target or, if none does, the one that reaches most. Also
+    say whether it meets the target.
     """
     results = []
 
     def attempt(blend: float) -> Picks:
         objective = start()
-        picks = greedy(rules, objective, rules.start(objective, fixed), blend, target)
-        met = meets_target(objective, target)
-        results.append(((met, -rules.cost(picks.vertices) if met else objective.spread), picks))
+        picks = greedy(rules, objective, rules.start(objective), blend)
+        is_met = rules.is_met(objective)
+        results.append((is_met, -rules.cost(picks.vertices) if is_met else objective.spread, picks))
         return picks
 
     picks = [attempt(blend) for blend in rules.blends][-1]
@@ -226,4 +217,5 @@ def best_greedy_run(
         for halving in range(2, 2 + _BLENDS):
             blend += (1 if picks.full else -1) / 2**halving
             picks = attempt(blend)
-    return max(results, key=lambda result: result[0])[1]
+    is_met, _, picks = max(results, key=lambda result: result[:2])
+    return picks, is_met

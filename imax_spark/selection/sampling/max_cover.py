@@ -1,9 +1,10 @@
-"""Greedy's seeds for a collection of sets, among finalists that are known to be enough."""
+"""Greedy maximum coverage of RR sets, in a candidate pool that is known to be large enough."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,13 +15,11 @@ from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.group_coverage import GroupCoverage
 from imax_spark.selection.problem import Certificate, Problem, Selection
 from imax_spark.selection.sampling.coverage import Coverage
-from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, greedy, meets_target
+from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, greedy
 from imax_spark.selection.sampling.swaps import drop_needless
 
-RESERVE = 1.04  # of a target, that its seeds and their reserves reach together
-_FIRST_LENGTH, _GROWTH = 1 << 14, 16
-_VERTEX_BYTES = 200
-_TOLERANCE = 0.001  # of the spread, that vertices outside the finalists might add
+_RESERVE = 1.04  # of a target, that its seeds and their reserves reach: more than sets err by
+_VERTEX_BYTES = 200  # in the pool, with its cost as a Decimal
 
 
 @dataclass
@@ -30,17 +29,25 @@ class Cover:
     rules: Rules
     coverage: Coverage
     picks: Picks
-    target: float  # of the coverage's spread; infinite without a target
+
+    @property
+    def sets(self) -> RRSets:
+        return self.coverage.pool.sets
 
     @property
     def seeds(self) -> list[int]:
         return self.rules.by_key(self.picks).vertices
 
-    def spread_of(self, keys: Sequence[int]) -> float:
-        """Return the spread of other seeds on the same sets."""
-        spread = self.coverage.move_to(self.rules.places(keys)).spread
+    @contextmanager
+    def trying(self, keys: Sequence[int]) -> Iterator[Coverage]:
+        """Yield the coverage with other seeds, and put the picks back afterwards."""
+        yield self.coverage.move_to(self.rules.places(keys))
         self.coverage.move_to(self.picks.vertices)
-        return spread
+
+    def sets_stopped_at(self, sentinels: list[int]) -> RRSets:
+        """Return the sets as they would have been drawn with these sentinels."""
+        with self.trying(sentinels) as coverage:
+            return self.sets.stopping(coverage.seeds_in > 0, sentinels)
 
     def lead_over(self, keys: Sequence[int]) -> float:
         """Return the share by which other seeds fall short of the picks, or 0.
@@ -48,7 +55,7 @@ class Cover:
         Lists that aim at a target differ in length, so they are compared at the same cost.
         """
         spread = self.coverage.spread
-        if self.target < math.inf:
+        if self.rules.target < math.inf:
             costs, spreads = [0.0], [self.coverage.reset().spread]
             for vertex in self.picks.vertices:
                 self.coverage.add(vertex)
@@ -56,77 +63,76 @@ class Cover:
                 spreads.append(self.coverage.spread)
             theirs = float(self.rules.cost(self.rules.places(keys)))
             spread = float(np.interp(theirs, costs, spreads))
-        return max(1 - self.spread_of(keys) / spread, 0) if spread > 0 else 0
+        with self.trying(keys) as other:
+            return max(1 - other.spread / spread, 0) if spread > 0 else 0
 
     def selection(self, certificate: Certificate | None = None) -> Selection:
-        reserves, is_the_most = self.picks.copy(), False
-        if self.target < math.inf:
-            if isinstance(self.coverage, GroupCoverage):
-                self.coverage.targets = self.coverage.targets.scaled(RESERVE, RESERVE)
-            greedy(self.rules, self.coverage, reserves, 0, RESERVE * self.target)
-            is_the_most = not meets_target(self.coverage, RESERVE * self.target)
-        later = self.rules.by_key(reserves).vertices[len(self.picks.vertices) :]
-        return Selection(self.rules.by_key(self.picks), certificate, later, is_the_most)
+        picks = self.rules.by_key(self.picks)
+        if self.rules.target == math.inf:
+            return Selection(picks, certificate)
+        if isinstance(self.coverage, GroupCoverage):
+            self.coverage.targets = self.coverage.targets.scaled(_RESERVE, _RESERVE)
+        higher = replace(self.rules, target=_RESERVE * self.rules.target)
+        longer = higher.by_key(greedy(higher, self.coverage, self.picks.copy(), 0))
+        reserves = longer.vertices[len(picks.vertices) :]
+        return Selection(picks, certificate, reserves, not higher.is_met(self.coverage))
 
 
 def max_cover(
     problem: Problem,
     sets: RRSets,
-    sentinels: Sequence[int] | None = None,
+    fixed: Sequence[int] = (),
     also: Sequence[int] = (),
     everyone: bool = False,
 ) -> Cover:
-    """Climb from the sentinels of the sets: the included seeds, unless others are given.
+    """Run greedy from the `fixed` keys, which by default are the sentinels of the sets.
 
-    The keys `also` are finalists too; with `everyone`, all in the sets, if there is room.
+    The pool takes in the keys `also`; with `everyone`, all in the sets, if memory allows.
     """
-    sentinels = problem.campaign.included if sentinels is None else sentinels
-    length = _FIRST_LENGTH + (4 * problem.k if problem.campaign.budget is None else 0)
-    most = min(problem.graph.report.vertices, problem.sampler.memory_budget // _VERTEX_BYTES)
-    # A few giant sets would fill a short list.
-    if everyone or sets.member_count > _FIRST_LENGTH // _GROWTH * len(sets.sizes):
-        length = max(length, largest_pool(problem, sets))
+    limits, tuning = problem.limits, problem.tuning
+    size = tuning.first_pool + (4 * limits.k if limits.budget is None else 0)
+    # A few giant sets would fill a small pool.
+    if everyone or sets.member_count > tuning.first_pool // tuning.pool_growth * len(sets.sizes):
+        size = max(size, min(sets.member_count, largest_pool(problem)))
     while True:
-        found = empty_cover(problem, sets, [*sentinels, *also], length)
-        rules, coverage, fixed = found.rules, found.coverage, found.rules.places(sentinels)
-        picks = best_greedy_run(rules, coverage.reset, fixed, found.target)
-        if found.target < math.inf or problem.campaign.beyond_seeds:
-            picks = drop_needless(rules, coverage, picks, len(fixed), found.target)
-        found = replace(found, picks=picks)
-        settled = _outsiders_could_add(found, len(fixed)) <= _TOLERANCE * coverage.reach
-        if len(picks.vertices) < rules.fewest and length < problem.graph.report.vertices:
-            length *= _GROWTH  # those who may be seeds crowd into a few shards
-        elif settled or length >= most:
+        found = empty_cover(problem, sets, also, size, fixed)
+        rules, coverage = found.rules, found.coverage
+        found.picks = best_greedy_run(rules, coverage.reset)[0]
+        if rules.target < math.inf or not problem.goal.is_monotone:
+            found.picks = drop_needless(rules, coverage, found.picks)
+        is_settled = _outsiders_could_add(found) <= tuning.pool_tolerance * coverage.reach
+        if len(found.picks.vertices) < rules.fewest and size < problem.sampler.vertex_count:
+            size *= tuning.pool_growth  # those who may be seeds crowd into a few shards
+        elif is_settled or size >= largest_pool(problem):
             return found
         else:
-            length = min(_GROWTH * length, most)
+            size = min(tuning.pool_growth * size, largest_pool(problem))
 
 
-def largest_pool(problem: Problem, sets: RRSets) -> int:
-    """Return how many finalists take in every member of the sets, or else fill the room."""
-    return min(
-        sets.member_count,
-        problem.graph.report.vertices,
-        problem.sampler.memory_budget // _VERTEX_BYTES,
-    )
+def largest_pool(problem: Problem) -> int:
+    return min(problem.sampler.vertex_count, problem.sampler.memory_budget // _VERTEX_BYTES)
 
 
 def empty_cover(
-    problem: Problem, sets: RRSets, wanted: list[int], length: int = _FIRST_LENGTH
+    problem: Problem, sets: RRSets, also: Sequence[int], size: int = 0, fixed: Sequence[int] = ()
 ) -> Cover:
-    """Return a cover with no picks yet."""
-    sampler, targets = problem.sampler, problem.targets
-    pool = candidate_pool(sampler, sets, length, wanted, problem.campaign.budget)
-    rules = Rules.of(problem, pool.keys, pool.allowed, pool.costs)
+    """Return a cover with no picks yet, in a pool of about `size`. See `max_cover`."""
+    sampler, limits, fixed = problem.sampler, problem.limits, fixed or sets.sentinels
+    size = size or problem.tuning.first_pool
+    pool = candidate_pool(sampler, sets, size, [*fixed, *also], limits.budget)
+    targets, coverage = limits.targets, None
     if targets is not None and len(targets.each):
-        by_group = GroupCoverage(pool, sampler, targets)
-        return Cover(rules, by_group, problem.no_picks(), by_group.targets.target)
-    target = math.inf if targets is None else targets.eased(np.array([pool.weight])).target
-    return Cover(rules, Coverage(pool), problem.no_picks(), target)
+        coverage = GroupCoverage(pool, sampler, targets)
+        targets = coverage.targets
+    elif targets is not None:
+        targets = targets.eased(np.array([pool.weight]))
+    target = math.inf if targets is None else targets.combined
+    rules = Rules.of(problem, pool.keys, pool.allowed, pool.costs, fixed, target)
+    return Cover(rules, coverage or Coverage(pool), Picks(limits.k, limits.budget))
 
 
-def _outsiders_could_add(found: Cover, fixed: int) -> float:
-    """Return how much better vertices out of the finalists might do in place of the later picks."""
+def _outsiders_could_add(found: Cover) -> float:
+    """Return how much better vertices outside the pool might do in place of the later picks."""
     rules, coverage, picks = found.rules, found.coverage.reset(), found.picks
     pool, shortfall = coverage.pool, 0.0
 
@@ -136,11 +142,11 @@ def _outsiders_could_add(found: Cover, fixed: int) -> float:
         return min(places * pool.ceiling, money * pool.ceiling_for_cost)
 
     for rank, vertex in enumerate(picks.vertices):
-        if rank >= fixed:
+        if rank >= len(rules.fixed):
             cost = None if rules.costs is None else rules.costs.rounded[vertex]
             shortfall += max(most_for(1, cost) - float(coverage.reach_gains(vertex)), 0)
         coverage.add(vertex)
-    if meets_target(coverage, found.target):
+    if rules.is_met(coverage):
         return shortfall
     money = None if picks.money is None else float(picks.money)
     return shortfall + most_for(picks.limit - len(picks.vertices), money)

@@ -12,18 +12,11 @@ from imax_spark.selection.sampling.sample_sizes import EPSILON, SampleSizes, set
 
 
 def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
-    sizes, sampler, included = (
-        SampleSizes(problem, epsilon),
-        problem.sampler,
-        problem.campaign.included,
-    )
+    sizes, sampler, limits = SampleSizes(problem, epsilon), problem.sampler, problem.limits
     first = sets_for_greedy(sizes.log_choices, sizes.log_failure + math.log(6))
     enough = sizes.drawn(first * sizes.total / epsilon**2 / sizes.least_optimum)
-    count = min(sizes.drawn(first), enough)
-    if (
-        problem.targets is not None
-    ):  # there is no optimum to certify against, but the spread is known
-        count = enough
+    # With a target there is no optimum to certify against, but the spread is known.
+    count = enough if limits.targets else min(sizes.drawn(first), enough)
     rounds = math.ceil(math.log2(enough / count)) + 1
     failure = bounds.allowed_failure(problem) / (3 * rounds)
 
@@ -33,16 +26,15 @@ def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
     sets = None
     with sizes.within_memory(planned):
         while True:
-            sets = sampler.extend(sets, count, "opim", included)
+            sets = sampler.extend(sets, count, "opim", limits.included)
             found = max_cover(problem, sets)
-            if problem.targets is not None:
+            if limits.targets:
                 return found.selection()
             share, weight = promised_share(found.rules), found.coverage.weight
-            most = bounds.most_by_prefixes(problem, found, len(included))
-            if not problem.campaign.beyond_seeds:  # under which greedy promises nothing
+            most = bounds.most_by_prefixes(problem, found)
+            if problem.goal.is_monotone:  # else greedy promises nothing
                 most = min(most, found.coverage.reach / share)
-            met = sampler.extend(None, count, "opim check", found.seeds, keep=False)
-            lower = bounds.lower_bound(sampler, found.seeds, met, failure)
+            lower = bounds.lower_bound(problem, found.seeds, "opim check", count, failure)
             upper = bounds.allow_for_sampling(sampler, most, weight, failure)
             if lower >= share * (1 - epsilon / GREEDY_RATIO) * upper or count >= enough:
                 break

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cached_property
 
 from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
@@ -18,7 +19,7 @@ from imax_spark.selection.sampling.max_cover import empty_cover, max_cover
 EPSILON = 0.1
 FEWEST_SETS = 10_000  # so that a tiny graph gets the plain right answer
 _MARGIN = 1.5  # of an advised epsilon, since it rests on a small pilot
-_PILOT_SETS = 100_000
+_PILOT_SETS = 100_000  # drawn in a moment, and enough to tell the optimum roughly
 
 
 def sets_for_greedy(log_choices: float, log_failure: float) -> float:
@@ -38,14 +39,14 @@ class SampleSizes:
         self.epsilon = epsilon
         self.total = problem.sampler.total
         self.log_failure = -math.log(allowed_failure(problem))
-        budget, n = problem.campaign.budget, problem.campaign.allowed_count
-        self.k, surely, one_vertex = self._sampler.extremes(problem.k, budget)
-        if problem.targets is not None:  # a pilot tells how many seeds the target takes
-            pilot, spread = self._pilot()[1:]
-            self.k, surely = max(len(pilot), 1), spread / 2
-        elif problem.campaign.included:
-            surely = 0  # the limits may leave no room for those who are worth most
-        if budget is None and problem.targets is None:
+        limits, n = problem.limits, problem.limits.candidate_count
+        self.k, surely, one_vertex = self._sampler.extremes(limits.k, limits.budget)
+        if limits.targets:  # a pilot tells how many seeds the target takes
+            seeds, spread = self._pilot[1:]
+            self.k, surely = max(len(seeds), 1), spread / 2
+        elif limits.included or not problem.goal.is_monotone:
+            surely = 0  # those who are worth most may not fit the limits, or not count
+        if limits.budget is None and not limits.targets:
             self.log_choices = _log_binomial(n, self.k)
         else:  # any set of up to that many seeds may be the best
             self.log_choices = math.log(self.k) + _log_binomial(n, min(self.k, n // 2))
@@ -59,26 +60,26 @@ class SampleSizes:
 
     def extend(self, sets: RRSets | None, uniform_sets: float, purpose: str) -> RRSets:
         log.info("  drawing %s sets", f"{self.drawn(uniform_sets):,}")
-        included = self._problem.campaign.included
+        included = self._problem.limits.included
         return self._sampler.extend(sets, self.drawn(uniform_sets), purpose, included)
 
     @contextmanager
     def within_memory(self, planned: Callable[[float, float], float]) -> Iterator[None]:
-        """Refuse at once a run that would need `planned(epsilon, optimum)` sets and has no room."""
+        """Refuse at once a run that would need `planned(epsilon, optimum)` sets, if too many."""
         try:
             self._check_plan(planned)
             yield
         except TooManySamples as error:
             excess = error.needed / self._sampler.memory_budget
-            raise self._refusal(
-                error.needed, self.epsilon * math.sqrt(2 * _MARGIN * excess)
-            ) from None
+            fitting = self.epsilon * math.sqrt(2 * _MARGIN * excess)
+            raise self._refusal(error.needed, fitting) from None
 
+    @cached_property
     def _pilot(self) -> tuple[RRSets, list[int], float]:
         """Return a few sets, greedy's seeds on them, and what those reach on other sets."""
         problem = self._problem
         pilot, check = (
-            self._sampler.probe(purpose, _PILOT_SETS, problem.campaign.included)
+            self._sampler.probe(purpose, _PILOT_SETS, problem.limits.included)
             for purpose in ("pilot", "pilot check")
         )
         seeds = max_cover(problem, pilot).seeds
@@ -86,17 +87,15 @@ class SampleSizes:
         return pilot, seeds, held_out.coverage.move_to(held_out.rules.places(seeds)).reach
 
     def _check_plan(self, planned: Callable[[float, float], float]) -> None:
-        sampler, (pilot, _, spread) = self._sampler, self._pilot()
+        budget, (pilot, _, spread) = self._sampler.memory_budget, self._pilot
         optimum = max(spread, self.least_optimum)
 
         def needed(epsilon: float) -> float:
             return pilot.bytes_for(self.drawn(planned(epsilon, optimum)))
 
-        if needed(self.epsilon) > sampler.memory_budget:
+        if needed(self.epsilon) > budget:
             steps = (step / 100 for step in range(1, 100))
-            fitting = (
-                epsilon for epsilon in steps if _MARGIN * needed(epsilon) <= sampler.memory_budget
-            )
+            fitting = (epsilon for epsilon in steps if _MARGIN * needed(epsilon) <= budget)
             raise self._refusal(needed(self.epsilon), next(fitting, 1))
 
     def _refusal(self, needed: float, epsilon: float) -> InputError:

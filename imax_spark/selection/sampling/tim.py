@@ -24,11 +24,10 @@ def select(problem: Problem, epsilon: float = EPSILON) -> Selection:
 
 def _estimate_kpt(problem: Problem, sizes: SampleSizes) -> tuple[float, RRSets]:
     """Bound the optimum by the spread of k seeds drawn by in-degree, from the widths of sets."""
-    sampler, n = problem.sampler, problem.graph.report.vertices
-    sets = sizes.extend(None, 0, "tim kpt")
-    campaign = problem.campaign
-    restricted = campaign.allowed_count < n or campaign.budget is not None or campaign.included
-    if restricted or campaign.beyond_seeds or problem.targets or not problem.graph.shape.rows:
+    sampler, limits, sets = problem.sampler, problem.limits, sizes.extend(None, 0, "tim kpt")
+    is_open = limits.candidate_count == sampler.vertex_count and limits.budget is None
+    is_plain = problem.goal.is_monotone and not (limits.included or limits.targets)
+    if not (is_open and is_plain and sampler.sampled):
         return sizes.least_optimum, sets  # such seeds may not be allowed, or not be the point
 
     guesses = max(math.log2(max(sizes.total / sizes.least_optimum, 1)), 1)
@@ -37,7 +36,7 @@ def _estimate_kpt(problem: Problem, sizes: SampleSizes) -> tuple[float, RRSets]:
         count = 6 * (sizes.log_failure + math.log(3 * guesses)) * sizes.total / guess
         if sizes.drawn(count) > sets.drawn:
             sets = sizes.extend(sets, count, "tim kpt")
-        kpt = sampler.spread_by_in_degree(sets, problem.k)
+        kpt = sampler.spread_by_in_degree(sets, limits.k)
         if kpt > guess:
             return max(kpt / 2, sizes.least_optimum), sets
         guess /= 2
@@ -49,9 +48,9 @@ def _refine(problem: Problem, sizes: SampleSizes, kpt: float, sets: RRSets) -> f
     sampler, loose = problem.sampler, _loose(sizes, sizes.epsilon)
     seeds = max_cover(problem, sets).seeds
     count = (2 + loose) * (sizes.log_failure + math.log(3)) * sizes.total / loose**2 / kpt
-    met = sampler.extend(None, sizes.drawn(count), "tim refine", seeds, keep=False)
-    sets_met, exact = sampler.covered_and_exact(seeds, met)
-    return max(kpt, (sets_met * sampler.weight(met) + exact) / (1 + loose))
+    fresh = sampler.extend(None, sizes.drawn(count), "tim refine", seeds, keep=False)
+    covered, exact = sampler.covered_and_exact(seeds, fresh)
+    return max(kpt, (covered * sampler.weight(fresh) + exact) / (1 + loose))
 
 
 def _loose(sizes: SampleSizes, epsilon: float) -> float:

@@ -19,16 +19,17 @@ import numpy as np
 
 from imax_spark.graph.ids import among
 from imax_spark.graph.passes import WIDTH, bit_mask
-from imax_spark.graph.search import Arrivals, Patience
+from imax_spark.graph.search import Arrivals
 from imax_spark.log import log
 from imax_spark.selection.degree.decrease.contest import Contest
 from imax_spark.selection.degree.decrease.core import find_core
 from imax_spark.selection.degree.decrease.priorities import MOST_WAITING, Priorities, Turn
 from imax_spark.selection.degree.decrease.rule import ALPHA, BETA, EPSILON, Rule, never_fades
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.degree.shortlist import eligible, fetch
 from imax_spark.selection.degree.strengths import strengths_on_frames
 from imax_spark.selection.picks import Picks
-from imax_spark.selection.problem import Problem, Selection
+from imax_spark.selection.problem import Selection
 
 _SHORTLIST_SIZES: tuple[int, ...] = (512, 4096, 16384)
 _SMALL_ROWS = 300_000  # up to here a pass costs the same however much it does
@@ -38,17 +39,13 @@ _THIN_ROUNDS_BEFORE_GUESSING = 2
 
 
 def on_frames(
-    problem: Problem,
-    patience: Patience,
-    alpha: float = ALPHA,
-    beta: float = BETA,
-    cutoff: float = EPSILON,
+    problem: DegreeProblem, alpha: float = ALPHA, beta: float = BETA, cutoff: float = EPSILON
 ) -> Selection:
     strengths = strengths_on_frames(problem)
     rule = Rule(float(alpha), float(beta), float(cutoff), float(strengths.p))
     picks = problem.resumed or problem.no_picks()
     if not picks.full:
-        priorities = Priorities(problem, strengths, rule, patience)
+        priorities = Priorities(problem, strengths, rule)
         priorities.add_reached()
         priorities.add_seeds(picks.vertices)
         _Picker(problem, priorities, picks).pick_all()
@@ -56,7 +53,7 @@ def on_frames(
 
 
 class _Picker:
-    def __init__(self, problem: Problem, priorities: Priorities, picks: Picks) -> None:
+    def __init__(self, problem: DegreeProblem, priorities: Priorities, picks: Picks) -> None:
         self._problem, self._priorities, self._picks = problem, priorities, picks
         is_small = problem.scratch.rows <= _SMALL_ROWS
         self._sizes = _SHORTLIST_SIZES[1:2] if is_small else _SHORTLIST_SIZES

@@ -13,20 +13,21 @@ from imax_spark.selection.degree.decrease.rule import (
     child_dec,
     passes_cutoff,
 )
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.degree.shortlist import everyone
 from imax_spark.selection.degree.strengths import strengths_in_memory
-from imax_spark.selection.problem import Problem, Selection
+from imax_spark.selection.problem import Selection
 
 _SORT_BELOW = 32  # a level under 1/32 of the graph is sorted; a larger one is found by a scan
 
 
 def in_memory(
-    problem: Problem, alpha: float = ALPHA, beta: float = BETA, cutoff: float = EPSILON
+    problem: DegreeProblem, alpha: float = ALPHA, beta: float = BETA, cutoff: float = EPSILON
 ) -> Selection:
     strengths, forward = strengths_in_memory(problem), problem.compact.forward
     rule = Rule(float(alpha), float(beta), float(cutoff), float(strengths.p))
     shortlist, picks = everyone(problem, strengths.d), problem.no_picks()
-    for seeds in (problem.roles.reached.tolist(), shortlist.pick(picks)):
+    for seeds in (problem.campaign.arrays.reached.tolist(), shortlist.pick(picks)):
         for seed in seeds:
             _lower_priorities(
                 forward.offsets, forward.heads, strengths.c, seed, rule, problem.depth,

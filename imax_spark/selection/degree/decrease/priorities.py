@@ -11,14 +11,14 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.progress import described
 from imax_spark.graph.passes import WIDTH, bit_mask
-from imax_spark.graph.search import Patience, SlowSearch
+from imax_spark.graph.search import SlowSearch
 from imax_spark.log import log, warn
 from imax_spark.selection.degree.decrease.core import Core
 from imax_spark.selection.degree.decrease.fading_search import FadingSearch
 from imax_spark.selection.degree.decrease.rule import Rule, passes_cutoff
+from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.degree.strengths import FrameStrengths
 from imax_spark.selection.picks import tie_floor
-from imax_spark.selection.problem import Problem
 
 MOST_WAITING = 1024  # seeds; the driver holds each one's drops on the shortlist
 _MANY_REACHED = 500
@@ -35,10 +35,8 @@ class Turn(NamedTuple):
 class Priorities:
     """The degrees, less the drops of all seeds but those that are still `waiting`."""
 
-    def __init__(
-        self, problem: Problem, strengths: FrameStrengths, rule: Rule, patience: Patience
-    ) -> None:
-        self._problem, self.rule, self.patience = problem, rule, patience
+    def __init__(self, problem: DegreeProblem, strengths: FrameStrengths, rule: Rule) -> None:
+        self._problem, self.rule, self.patience = problem, rule, problem.patience
         self.edges, self._degrees = strengths.edges, strengths.vertices
         self._lowered: DataFrame | None = None
         self.waiting: list[int] = []

@@ -1,5 +1,5 @@
 """DegreeDecrease, from Maryam Adineh and Mostafa Nouri-Baygi, "High Quality Degree Based
-Heuristics for the Influence Maximization Problem" (2019).
+Heuristics for the Influence Maximization DegreeProblem" (2019).
 
 Those near a seed are likely to be reached anyway, so they make poor seeds themselves.
 
