@@ -64,7 +64,7 @@ def match(
         near_misses.stop_on_lost_digits(graph, rows.where(is_stranger), name)
 
     doubted = rows if are_opt_outs else rows.where(is_stranger)
-    near = scratch.cut(near_misses.find(graph, doubted, not seen.not_ascii, are_lines))
+    near = scratch.checkpoint(near_misses.find(graph, doubted, not seen.not_ascii, are_lines))
     if near.isEmpty():
         return exact
     if are_opt_outs:

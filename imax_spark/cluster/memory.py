@@ -20,7 +20,7 @@ _CGROUP_FILES = (  # limit, statistics, and the statistic for memory that cannot
 )
 
 
-def driver_room(spark: SparkSession, limit: int | None) -> int:
+def driver_budget(spark: SparkSession, limit: int | None) -> int:
     """Return the bytes that the driver's Python may take: `limit`, or what is free."""
     if limit is not None:
         return limit
@@ -28,7 +28,7 @@ def driver_room(spark: SparkSession, limit: int | None) -> int:
     return int(_USABLE_SHARE * max(free - cluster_of(spark).unclaimed_heap, free / 4))
 
 
-def executor_room(spark: SparkSession) -> float:
+def executor_budget(spark: SparkSession) -> float:
     """Return the bytes that an executor may map beside its heap."""
     cluster = cluster_of(spark)
     setting, budget = cluster.setting, math.inf  # on one machine they map the driver's own copy

@@ -14,7 +14,7 @@ from pyspark.sql.types import StructType
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.files import Files
 from imax_spark.cluster.sql_settings import PASS_SETTINGS, session_settings
-from imax_spark.cluster.tables.shelf import shelf_at
+from imax_spark.cluster.tables.table_store import table_store_at
 
 _ROWS_WORTH_A_CORE = 300_000  # under this, a shuffle costs more than a second core saves
 _ROWS_PER_PARTITION = 2_000_000
@@ -32,8 +32,8 @@ class Scratch:
         self.rows, self.partitions = 0, 1
         self.files = files
         self.folder = folder
-        self.shelf = shelf_at(spark, files, folder)
-        self._cuts: dict[int, tuple[DataFrame, Any]] = {}  # with a path, or RowsInMemory
+        self.tables = table_store_at(spark, files, folder)
+        self._checkpoints: dict[int, tuple[DataFrame, Any]] = {}  # with a path, or RowsInMemory
         self._used = False
         self._outer: Scratch | None = None
 
@@ -84,9 +84,9 @@ class Scratch:
         return inner
 
     def clear(self) -> None:
-        self.drop(*(frame for frame, _ in self._cuts.values()))
+        self.drop(*(frame for frame, _ in self._checkpoints.values()))
         if self._used:
-            self.shelf.delete(self.folder)
+            self.tables.delete(self.folder)
             self._used = False
 
     def path(self, name: str) -> str:
@@ -105,18 +105,18 @@ class Scratch:
         """
         if key is not None and self.cluster.has_buckets:
             with session_settings(self.spark, _KEEP_PARTITIONS):
-                self.shelf.write(frame, self.path(name), as_buckets=True)
+                self.tables.write(frame, self.path(name), as_buckets=True)
         else:
-            self.shelf.write(frame, self.path(name))
+            self.tables.write(frame, self.path(name))
         return self.stored(name, frame.schema, key)
 
     def stored(self, name: str, schema: StructType, key: str | None = None) -> DataFrame:
-        scan = self.shelf.read([self.path(name)], schema)
+        scan = self.tables.read([self.path(name)], schema)
         if key is None or self.partitions == 1:
             return self.gather(scan)
         return self.cluster.with_buckets(scan, key, self.partitions)
 
-    def cut(self, frame: DataFrame) -> DataFrame:
+    def checkpoint(self, frame: DataFrame) -> DataFrame:
         """Return `frame` computed once, with no plan behind it, until it is dropped.
 
         It may be computed as late as its first action: keep its inputs until then.
@@ -124,31 +124,31 @@ class Scratch:
         place: Any = None if self.is_large else self.cluster.keep_in_memory(frame)
         if place is None:  # on disk it survives the loss of an executor, and is far smaller
             place = self.temporary_path()
-            self.shelf.write(frame, place)
+            self.tables.write(frame, place)
         kept = self._scan([place], frame)
-        self._cuts[id(kept)] = kept, place
+        self._checkpoints[id(kept)] = kept, place
         return kept
 
     def together(self, frames: list[DataFrame]) -> DataFrame:
-        """Return the union of cut tables as one scan, whose plan is the same however many."""
-        return self._scan([self._cuts[id(frame)][1] for frame in frames], frames[0])
+        """Return the union of checkpoints as one scan, whose plan is the same however many."""
+        return self._scan([self._checkpoints[id(frame)][1] for frame in frames], frames[0])
 
     def replace(self, old: DataFrame | None, new: DataFrame) -> DataFrame:
-        """Cut `new` at once, and free `old`, from which it was made."""
-        kept = self.cut(new)
-        if not isinstance(place := self._cuts[id(kept)][1], str):
+        """Checkpoint `new` at once, and free `old`, from which it was made."""
+        kept = self.checkpoint(new)
+        if not isinstance(place := self._checkpoints[id(kept)][1], str):
             place.compute()
         self.drop(old)
         return kept
 
     def drop(self, *frames: DataFrame | None) -> None:
-        """Free the tables that `cut` returned; others are passed over."""
+        """Free the tables that `checkpoint` returned; others are passed over."""
         for frame in frames:
-            if id(frame) in self._cuts:
-                place = self._cuts.pop(id(frame))[1]
-                self.shelf.delete(place) if isinstance(place, str) else place.free()
+            if id(frame) in self._checkpoints:
+                place = self._checkpoints.pop(id(frame))[1]
+                self.tables.delete(place) if isinstance(place, str) else place.free()
 
     def _scan(self, places: list[Any], like: DataFrame) -> DataFrame:
         if isinstance(places[0], str):
-            return self.gather(self.shelf.read(places, like.schema))
+            return self.gather(self.tables.read(places, like.schema))
         return self.gather(places[0].scan(*places[1:]))

@@ -17,7 +17,7 @@ def download(
 ) -> Iterator[pa.RecordBatch]:
     """Stream a stored table to the driver, and check that it has as many `rows` as it should."""
     found = 0
-    for batch in scratch.shelf.download(scratch.path(name), columns):
+    for batch in scratch.tables.download(scratch.path(name), columns):
         found += len(batch)
         if rows is not None and found > rows:
             break
@@ -32,8 +32,8 @@ def download(
 def upload(scratch: Scratch, table: pa.Table, schema: str) -> DataFrame:
     """Return a table of the driver's as a DataFrame."""
     path = scratch.temporary_path()
-    scratch.shelf.upload([table], path)
-    return scratch.shelf.read([path], schema)
+    scratch.tables.upload([table], path)
+    return scratch.tables.read([path], schema)
 
 
 def parquet_bytes(table: pa.Table) -> bytes:

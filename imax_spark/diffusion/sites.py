@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from imax_spark.cluster.tasks.cache import Parcel
+from imax_spark.cluster.tasks.cache import CachedArrays
+from imax_spark.cluster.tasks.cells import ArrayCache
 from imax_spark.cluster.tasks.packing import Arrays
-from imax_spark.cluster.tasks.parcels import Parcels
-from imax_spark.cluster.tasks.questions import Question
+from imax_spark.cluster.tasks.runner import Task
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.diffusion.goal import Goal, RootWeights
 from imax_spark.diffusion.kernels.live import CLAIMED, EQUAL, FALLING, ONE_OF, SAME
@@ -21,7 +21,7 @@ from imax_spark.diffusion.slots import sampler_arrays, step_limit
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard
-from imax_spark.graph.shards.builder import build_parcels
+from imax_spark.graph.shards.builder import build_arrays
 from imax_spark.graph.shards.stored import Shards, Size, build_shards, shards_of
 
 SMALL_WORK = 150_000  # visits that take less time than starting a Spark job
@@ -29,12 +29,12 @@ SMALL_WORK = 150_000  # visits that take less time than starting a Spark job
 
 @dataclass(frozen=True)
 class Site:
-    """All that a task needs to use one shard. It works out the last two parcels for itself."""
+    """All that a task needs to use one shard. It works out the last two for itself."""
 
-    shard: Parcel
-    roles: Parcel | None
-    tries_parcel: Parcel
-    people_parcel: Parcel
+    shard: CachedArrays
+    roles: CachedArrays | None
+    cached_tries: CachedArrays
+    cached_people: CachedArrays
     kind: int
     model: Model
     earlier_draws: int  # see `levels.expand`
@@ -44,14 +44,14 @@ class Site:
     def tries(self) -> Arrays:
         """Return the arrays for `slots.as_slots`, with the vertices' `keys`."""
         shard = Shard(self.shard.open())
-        tries = self.tries_parcel.open_or_make(lambda: sampler_arrays(shard, self.model, self.kind))
+        tries = self.cached_tries.open_or_make(lambda: sampler_arrays(shard, self.model, self.kind))
         return {**shard.arrays, **tries}
 
     def own_roles(self) -> Arrays:
         return self.roles.open() if self.roles else {}
 
     def people(self) -> Arrays:
-        return self.people_parcel.open_or_make(
+        return self.cached_people.open_or_make(
             lambda: self.root_weights(
                 Shard(self.shard.open()), self.directed, self.own_roles(), self.tries()["any_live"]
             )
@@ -67,15 +67,15 @@ class Sites:
         else:
             self.shards = shards_of(graph, backward)
         self.steps, self.any_reached = step_limit(graph, model), goal.reached_count > 0
-        self.result_room = Workers(graph.scratch).result_room
+        self.result_budget = Workers(graph.scratch).result_budget
         cluster, kind = graph.scratch.cluster, model.sampler_kind(graph.shape, backward)
         self._roles = _role_shards(goal, self.shards)
-        self._tries, self._people = Parcels(cluster), Parcels(cluster)
+        self._tries, self._people = ArrayCache(cluster), ArrayCache(cluster)
         weights, directed = goal.root_weights(self.steps != 0), graph.report.directed
         draws = np.cumsum([0, *(_draws(size, kind) for size in self.shards.sizes)]).tolist()
         self._sites = [
             Site(
-                self.shards.parcels[number], self._roles[number] if self._roles else None,
+                self.shards.cached[number], self._roles[number] if self._roles else None,
                 self._tries[number], self._people[number], kind, model, draws[number], weights,
                 directed,
             )
@@ -85,33 +85,33 @@ class Sites:
     def __len__(self) -> int:
         return len(self._sites)
 
-    def ask(
+    def map(
         self,
         function: Callable[[Site, Any], Any],
         requests: Mapping[int, Any],
         work: int | None = None,
     ) -> dict[int, Any]:
         """Return `function(site, request)` for each request. `work` counts their visits."""
-        questions = []
+        tasks = []
         for number, request in requests.items():
             site = self._sites[number]
             needs = (site.shard,) if site.roles is None else (site.shard, site.roles)
-            questions.append(Question(partial(function, site, request), needs))
+            tasks.append(Task(partial(function, site, request), needs))
         if work is None:
             work = sum(size.pairs + size.vertices for size in self.shards.sizes)
-        return dict(zip(requests, self.shards.answer(questions, work <= SMALL_WORK), strict=True))
+        return dict(zip(requests, self.shards.run(tasks, work <= SMALL_WORK), strict=True))
 
-    def ask_all(self, function: Callable[[Site, Any], Any], request: Any = None) -> list[Any]:
-        return list(self.ask(function, dict.fromkeys(range(len(self)), request)).values())
+    def map_all(self, function: Callable[[Site, Any], Any], request: Any = None) -> list[Any]:
+        return list(self.map(function, dict.fromkeys(range(len(self)), request)).values())
 
     def look_up(self, keys: np.ndarray, column: Callable[[Site], np.ndarray]) -> np.ndarray:
         """Return the figures of these vertices in `column` of their site."""
         figures: list[np.ndarray] = []
-        order, step = [], self.result_room // 8
+        order, step = [], self.result_budget // 8
         for start in range(0, len(keys), step):
             places = self.shards.route(some := keys[start : start + step])
             requests = {number: (column, some[mine]) for number, mine in places.items()}
-            figures += self.ask(_look_up, requests, len(some)).values()
+            figures += self.map(_look_up, requests, len(some)).values()
             order += [start + mine for mine in places.values()]
         found = np.empty(len(keys), figures[0].dtype if figures else np.int32)
         for mine, part in zip(order, figures, strict=True):
@@ -139,11 +139,11 @@ def _interval_shards(graph: Graph, model: Model, backward: bool) -> Shards:
     return build_shards(graph, model.with_intervals(graph), backward, figures)
 
 
-def _role_shards(goal: Goal, shards: Shards) -> Parcels | None:
+def _role_shards(goal: Goal, shards: Shards) -> ArrayCache | None:
     if (table := goal.table()) is None:
         return None
     table = table.withColumnRenamed("id", "tail")
-    return build_parcels(goal.campaign.scratch, [table], shards.boundaries, _in_key_order)
+    return build_arrays(goal.campaign.scratch, [table], shards.boundaries, _in_key_order)
 
 
 def _in_key_order(roles: Arrays) -> Arrays:

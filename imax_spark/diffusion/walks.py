@@ -112,7 +112,7 @@ class Wave:
         np.copyto(self._lengths_before, self.lengths, where=self.fates < self._closing_fate)
         while waiting := self._still_open(frontier, waiting):
             check_deadline()
-            limit = max(1, min(self._sites.result_room // 12, self._most) // len(waiting))
+            limit = max(1, min(self._sites.result_budget // 12, self._most) // len(waiting))
             requests = {
                 shard: _Request(
                     self._stream, self._first, frontier.walks[places[:limit]],
@@ -121,7 +121,7 @@ class Wave:
                 for shard, places in waiting.items()
             }  # fmt: skip
             work = sum(len(request.walks) for request in requests.values())
-            for shard, reply in self._sites.ask(_answer, requests, work).items():
+            for shard, reply in self._sites.map(_answer, requests, work).items():
                 places, waiting[shard] = np.split(waiting[shard], [len(reply.counts)])
                 self._take(frontier.walks[places], frontier.ranks[places], reply)
 

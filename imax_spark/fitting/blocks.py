@@ -21,7 +21,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.tasks.questions import forget_zip_importers
+from imax_spark.cluster.tasks.runner import forget_zip_importers
 
 Content = TypeVar("Content")
 Outbox = Iterator[tuple[int, Any]]  # each message with the block that it goes to
@@ -137,7 +137,7 @@ class Blocks:
 
     def run(self, steps: Sequence[Step], sent: Messages) -> Messages:
         """Perform the steps in turn, as one Spark job, and keep what the last one leaves."""
-        return Messages(self._scratch.cut(self._planned(steps, sent.cells)))
+        return Messages(self._scratch.checkpoint(self._planned(steps, sent.cells)))
 
     def total(self, sent: Messages, kind: type[Content], after: Sequence[Step] = ()) -> Content:
         """Return the sum of the messages of a kind, which must all be addressed to block 0."""

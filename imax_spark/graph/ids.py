@@ -21,11 +21,11 @@ _ROW_BITS = 33  # monotonically_increasing_id keeps the partition above these bi
 
 def number_labels(labels: DataFrame, scratch: Scratch) -> DataFrame:
     """Return (id, label): the distinct values of `label`, numbered from 0 in tie order."""
-    distinct = scratch.cut(labels.distinct())
+    distinct = scratch.checkpoint(labels.distinct())
     text = label_text(labels)
     all_integers = distinct.where(~text.rlike(PLAIN_INTEGER)).isEmpty()
     order = _numeric_order(text) if all_integers else [text, F.col("label")]
-    placed = scratch.cut(
+    placed = scratch.checkpoint(
         distinct.orderBy(*order).withColumn("place", F.monotonically_increasing_id())
     )
 

@@ -78,7 +78,7 @@ class Search:
             self.frontier_rows, self.live_mask = BROADCAST_ROWS + 1, 1
         self._wanted = -1
         self._watched = _table_of(scratch, watched) if watched else None
-        self._levels = [scratch.cut(self._first_level(start))]
+        self._levels = [scratch.checkpoint(self._first_level(start))]
 
     @property
     def reached(self) -> DataFrame:
@@ -102,7 +102,7 @@ class Search:
                 merged = scratch.replace(None, scratch.together(older).coalesce(scratch.partitions))
                 scratch.drop(*older)
                 self._levels = [merged, last]
-            self._levels.append(scratch.cut(self._next_level(closed)))
+            self._levels.append(scratch.checkpoint(self._next_level(closed)))
             self.frontier_rows, self.live_mask, arrivals = self._summary(self._levels[-1])
         self.level += 1
         return arrivals

@@ -25,7 +25,7 @@ from imax_spark.cluster.files.inventory import Inventory, end_checksums, find_da
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.session import has_graphframes
 from imax_spark.cluster.shortage import describe_shortage
-from imax_spark.cluster.tasks.parcels import CELLS
+from imax_spark.cluster.tasks.cells import CELLS
 from imax_spark.errors import InputError
 from imax_spark.graph import pairs
 from imax_spark.graph.graph import Graph, Shape
@@ -176,7 +176,7 @@ def _unreadable_table(graph: Graph) -> str | None:
     home, names = graph.home, [f"{way}-shards" for way in graph.shards]
     if not home.files.exists(home.folder):  # it was prepared anew, and a retry will do
         return None
-    tables = graph.tables | {name: home.shelf.read([home.path(name)], CELLS) for name in names}
+    tables = graph.tables | {name: home.tables.read([home.path(name)], CELLS) for name in names}
     for name, table in tables.items():
         try:
             with input_faults(name):

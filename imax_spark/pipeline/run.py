@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from imax_spark.campaign.build import build_campaign
 from imax_spark.campaign.campaign import Campaign
 from imax_spark.campaign.campaign_options import CampaignOptions
-from imax_spark.cluster.memory import driver_room, executor_room
+from imax_spark.cluster.memory import driver_budget, executor_budget
 from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.finished import without_finished
@@ -77,7 +77,7 @@ class Run:
         """Return what runs cascades at `place`, and draws RR sets at `sets_place`."""
         budget = self.plan.memory_budget(place)
         if self.options.memory_limit is None:  # the graph's arrays have since taken some
-            budget = min(budget, driver_room(self.scratch.spark, None))
+            budget = min(budget, driver_budget(self.scratch.spark, None))
         goal, seed = Goal.of(self.campaign), self.options.seed
         return Simulator(self.graph, model, goal, self.scratch, seed, budget, place, sets_place)
 
@@ -90,10 +90,10 @@ class Run:
 
 def _sizes(graph: Graph, memory_limit: int | None) -> Sizes:
     spark = graph.scratch.spark
-    budget = driver_room(spark, memory_limit)
+    budget = driver_budget(spark, memory_limit)
     if memory_limit is None and (compact_copy.is_ready(graph) or backward_copy.is_ready(graph)):
         budget += bytes_held(graph.shape)  # which is no longer among the free memory
     return Sizes(
-        graph.shape, graph.report.vertices, budget, executor_room(spark),
+        graph.shape, graph.report.vertices, budget, executor_budget(spark),
         graph.scratch.cluster.has_arrow, bool(graph.facts.get("from_memory")),
     )  # fmt: skip

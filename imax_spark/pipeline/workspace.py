@@ -18,7 +18,7 @@ from imax_spark.cluster.faults import FILE_FAULTS, describe_fault
 from imax_spark.cluster.locks.lease import claim_folder, work_folder_faults
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tables.catalog import check_schema
-from imax_spark.cluster.tables.shelf import kept_in_catalog
+from imax_spark.cluster.tables.table_store import kept_in_catalog
 from imax_spark.errors import InputError
 from imax_spark.log import warn
 from imax_spark.options import Options

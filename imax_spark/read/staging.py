@@ -15,7 +15,7 @@ from pyspark.sql.pandas.types import from_arrow_schema
 
 from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.files import Entry
-from imax_spark.cluster.tables.shelf import shelf_at
+from imax_spark.cluster.tables.table_store import table_store_at
 from imax_spark.read.limits import SAMPLE_ROWS
 
 
@@ -34,13 +34,13 @@ class Staging:
         self.files = cluster_of(spark).files
         self.is_dry = folder is None
         self._folder = folder
-        self._shelf = shelf_at(spark, self.files, folder or "")
+        self._tables = table_store_at(spark, self.files, folder or "")
 
     def snapshot(self, frame: DataFrame) -> DataFrame:
         """Compute `frame` once and return a scan of the result."""
         path = self._new_path("rows")
-        self._shelf.write(frame, path)
-        return self._shelf.read([path], frame.schema)
+        self._tables.write(frame, path)
+        return self._tables.read([path], frame.schema)
 
     def from_columns(self, columns: Mapping[str, pa.Array]) -> DataFrame:
         """Return columns of the driver as a DataFrame, with no Spark job or Python worker."""
@@ -53,13 +53,13 @@ class Staging:
         if self.is_dry:
             return self.spark.createDataFrame(first.slice(0, SAMPLE_ROWS).to_pylist(), schema)
         path = self._new_path("rows")
-        self._shelf.upload(chain([first], batches), path)
-        return self._shelf.read([path], schema)
+        self._tables.upload(chain([first], batches), path)
+        return self._tables.read([path], schema)
 
     def copy(self, content: IO[bytes]) -> Entry:
         """Write `content` to a file that Spark can open."""
         path = self._new_path("copy")
-        self._shelf.require_files("Reading this file, which must first be copied,")
+        self._tables.require_files("Reading this file, which must first be copied,")
         with self.files.create(path) as file:
             shutil.copyfileobj(content, file)
         return self.files.stat(path)

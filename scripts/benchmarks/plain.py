@@ -32,7 +32,7 @@ def plain_degree_decrease(graph: Graph, k: int, p: float) -> list[int]:
                 expands = f"min(src) > {-(2**63)}L AND min_by(dec, src) >= {EPSILON - 1e-9}D"
                 before, seen = (
                     seen,
-                    scratch.cut(
+                    scratch.checkpoint(
                         offers.groupBy("id").agg(
                             F.expr("min_by(dec, src) AS dec"), F.expr(f"{expands} AS expands")
                         )

@@ -12,7 +12,8 @@ from imax_spark.campaign.build import CampaignOptions, build_campaign
 from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.faults import StorageFault
 from imax_spark.cluster.sessions.classic import ClassicCluster
-from imax_spark.cluster.tasks import cache, parcels, questions
+from imax_spark.cluster.tasks import cache
+from imax_spark.cluster.tasks.cells import cells_of, keep_cells
 from imax_spark.cluster.tasks.workers import Shared, Workers
 from imax_spark.diffusion import sites, walks
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
@@ -149,13 +150,12 @@ def test_few_finalists_know_what_they_leave_out(campaign, on_the_driver):
 
 
 def test_executors_that_lost_their_copies_fetch_them_again(campaign, monkeypatch, tmp_path):
-    """As on a cluster: no shared disk, and questions too large to travel with the function."""
+    """As on a cluster: no shared disk."""
     monkeypatch.setattr(ClassicCluster, "on_one_machine", False)
-    monkeypatch.setattr(questions, "_SMALL_QUESTIONS", 0)
     graph = campaign.graph
     built = shards.build_shards(graph, graph.frame.edges, False, [])
     everyone = dict.fromkeys(range(len(built)))
-    folders = set(built.ask(_folder_of_copies, everyone).values())
+    folders = set(built.map(_folder_of_copies, everyone).values())
     for folder in folders:
         shutil.rmtree(folder)
     assert sum(size.pairs for size in built.sizes) == graph.shape.pairs
@@ -193,13 +193,13 @@ def test_a_level_on_the_executors_equals_one_on_the_driver(campaign, monkeypatch
     )
 
 
-def test_a_parcel_that_lacks_a_cell_is_not_kept(tmp_path):
-    parcel = cache.Parcel(str(tmp_path), "driver", "batch", 0)
-    table = parcels.cells_of(0, {"numbers": np.arange(5_000)}).to_pydict()
-    cells = [(parcel, *cell) for cell in zip(table["start"], table["cell"], strict=True)]
+def test_an_entry_that_lacks_a_cell_is_not_kept(tmp_path):
+    entry = cache.CachedArrays(str(tmp_path), "driver", "batch", 0)
+    table = cells_of(0, {"numbers": np.arange(5_000)}).to_pydict()
+    cells = [(entry, *cell) for cell in zip(table["start"], table["cell"], strict=True)]
     for lacking in range(len(cells)):
         with pytest.raises(StorageFault, match="damaged"):
-            parcels.keep_cells(cells[:lacking] + cells[lacking + 1 :], [parcel])
-        assert not parcel.is_here()
-    parcels.keep_cells(cells[::-1], [parcel])
-    assert parcel.open()["numbers"].tolist() == list(range(5_000))
+            keep_cells(cells[:lacking] + cells[lacking + 1 :], [entry])
+        assert not entry.is_here()
+    keep_cells(cells[::-1], [entry])
+    assert entry.open()["numbers"].tolist() == list(range(5_000))

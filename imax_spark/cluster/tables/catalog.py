@@ -30,8 +30,8 @@ def check_schema(spark: SparkSession, schema: str) -> None:
         )
 
 
-class CatalogShelf:
-    """See `shelf.Shelf`. Paths are only names here: the folder is on the client."""
+class CatalogStore:
+    """See `TableStore`. Paths are only names here: the folder is on the client."""
 
     def __init__(self, spark: SparkSession, files: Files, schema: str) -> None:
         self._spark = spark

@@ -26,8 +26,8 @@ _PART = re.compile(r"part-(\d+)\b.*\.parquet")
 _TRANSACTION = "-tid-"
 
 
-class ParquetShelf:
-    """See `shelf.Shelf`."""
+class ParquetStore:
+    """See `TableStore`."""
 
     def __init__(self, spark: SparkSession, files: Files) -> None:
         self._spark = spark

@@ -24,7 +24,7 @@ _DISK_SHARE = 0.5  # of the space that others have left
 
 
 @dataclass(frozen=True)
-class Parcel:
+class CachedArrays:
     """The name of some arrays, by which a task finds its machine's copy."""
 
     home: str | None  # the driver's folder, if the executors share its disk

@@ -12,17 +12,17 @@ import numpy as np
 
 from imax_spark.cluster.memory import as_bytes
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.tasks.cache import Parcel
+from imax_spark.cluster.tasks.cache import CachedArrays
+from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, cells_of
 from imax_spark.cluster.tasks.packing import Arrays
-from imax_spark.cluster.tasks.parcels import CELLS, Parcels, cells_of
-from imax_spark.cluster.tasks.questions import Question, ask
+from imax_spark.cluster.tasks.runner import Task, run_tasks
 from imax_spark.cluster.transfer import upload
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")
 Sliceable = TypeVar("Sliceable", range, list, np.ndarray)
 
-_RESULT_ROOM = 128 << 20
+_RESULT_BUDGET = 128 << 20
 _TASKS_PER_CORE = 3  # tasks that wait are what makes dynamic allocation add executors
 _unused_tables: list[Scratch] = []
 
@@ -32,8 +32,8 @@ class Shared:
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays: Arrays | None = arrays
-        self._cache: Parcels | None = None
-        self._cached: Parcel | None = None
+        self._cache: ArrayCache | None = None
+        self._cached: CachedArrays | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {"_arrays": None, "_cached": self._cached}
@@ -45,10 +45,10 @@ class Shared:
         assert self._cached is not None
         return self._cached.open()
 
-    def shipped(self, scratch: Scratch) -> Parcel:
+    def shipped(self, scratch: Scratch) -> CachedArrays:
         """Put the arrays where the executors can get them, unless that is done."""
         if self._cached is None:
-            self._cache = Parcels(scratch.cluster)
+            self._cache = ArrayCache(scratch.cluster)
             if scratch.cluster.on_one_machine:
                 self._cache[0].keep(self.arrays)
                 self._arrays = None  # from now on the driver shares the workers' pages
@@ -57,7 +57,7 @@ class Shared:
             self._cached = self._cache[0]
         return self._cached
 
-    def _store(self, cache: Parcels, scratch: Scratch) -> None:
+    def _store(self, cache: ArrayCache, scratch: Scratch) -> None:
         while _unused_tables:
             with suppress(Exception):  # its session may have ended, and its scratch space with it
                 _unused_tables.pop().clear()
@@ -79,18 +79,18 @@ class Workers:
         return self._cluster.cores * (1 if self._cluster.on_one_machine else _TASKS_PER_CORE)
 
     @property
-    def result_room(self) -> int:
+    def result_budget(self) -> int:
         """The bytes that one Spark job may safely return."""
         limit = as_bytes(self._cluster.setting("spark.driver.maxResultSize") or "1g")
-        return min(limit // 3 or _RESULT_ROOM, _RESULT_ROOM)
+        return min(limit // 3 or _RESULT_BUDGET, _RESULT_BUDGET)
 
     def map(
         self, function: Callable[[Job], Result], jobs: Sequence[Job], *needed: Shared
     ) -> list[Result]:
         """Run each job as one task; `needed` lists the arrays that `function` refers to."""
         needs = tuple(shared.shipped(self._scratch) for shared in needed)
-        tasks = [Question(partial(function, job), needs) for job in jobs]
-        return ask(self._scratch, tasks)
+        tasks = [Task(partial(function, job), needs) for job in jobs]
+        return run_tasks(self._scratch, tasks)
 
 
 def split(items: Sliceable, parts: int) -> list[Sliceable]:

@@ -120,7 +120,7 @@ class FrameCascades(Cascades):
         previous, step = None, 0
         while True:
             with described(scratch.spark, f"cascade step {step}"):
-                state = scratch.cut(_settle(scratch.gather(offers)))
+                state = scratch.checkpoint(_settle(scratch.gather(offers)))
                 rows, fresh_rows = state.agg(F.count("*"), F.count_if("fresh")).collect()[0]
             scratch.drop(previous)
             if not fresh_rows or step == self._model.max_steps:

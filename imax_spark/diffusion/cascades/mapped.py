@@ -100,7 +100,7 @@ class MappedCascades(Cascades):
         self._hits = np.zeros((2, len(self._compact.keys) * experiment.count_reach), np.int64)
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
-        lists, room, cells = self.trials.lists, self._workers.result_room, self.counting.cells
+        lists, room, cells = self.trials.lists, self._workers.result_budget, self.counting.cells
         of_groups = self.counting.groups.size  # figures in each block's tally, whatever its trials
         size = max(1, min(count // _BLOCKS, _BLOCK_CELLS // cells), of_groups // cells)
         end = first + count

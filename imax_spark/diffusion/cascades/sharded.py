@@ -133,7 +133,7 @@ class ShardedCascades(Cascades):
 
     @cached_property
     def is_certain(self) -> bool:
-        return all(self._sites.ask_all(_is_certain))
+        return all(self._sites.map_all(_is_certain))
 
 
 def _sums(cells: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -57,7 +57,7 @@ class CascadeGains:
     def of(self, candidates: np.ndarray, seeds: list[int]) -> np.ndarray:
         """Return what each candidate adds to the seeds."""
         jobs, sums = split(range(self._count), self._workers.tasks), []
-        parts = 1 + 8 * len(candidates) * len(jobs) // self._workers.result_room
+        parts = 1 + 8 * len(candidates) * len(jobs) // self._workers.result_budget
         for part in split(candidates.astype(np.uint32), parts):
             hub = int(part[self._degrees[part].argmax()])
             task = _SumOfGains(*self._shared, *self._draws, np.array(seeds, np.uint32), part, hub)

@@ -131,7 +131,7 @@ class MappedSampler(Sampler):
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         # A set travels in under a third of the bytes that it takes here.
-        at_once = like.count_in_bytes(3 * self._workers.result_room)
+        at_once = like.count_in_bytes(3 * self._workers.result_budget)
         jobs = split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], self._workers.tasks)
         draw = _Draw(self._slots, self._roots, self._steps, request)
         return self._workers.map(draw, jobs, self._slots, self._roots)

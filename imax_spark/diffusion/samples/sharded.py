@@ -31,7 +31,7 @@ class ShardedSampler(Sampler):
     ) -> None:
         super().__init__(graph, goal, random_seed, memory_budget)
         self._sites = backward_sites(graph, model, goal)
-        self._sampled_by_site, totals = np.array(self._sites.ask_all(_sums)).T
+        self._sampled_by_site, totals = np.array(self._sites.map_all(_sums)).T
         self.sampled, self.total = float(self._sampled_by_site.sum()), float(totals.sum())
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
@@ -48,7 +48,7 @@ class ShardedSampler(Sampler):
             site: [column[places.get(site, nowhere)] for column in (numbers, *figures)]
             for site in range(len(self._sites))
         }
-        return list(self._sites.ask(partial(_map_part, function), requests).values())
+        return list(self._sites.map(partial(_map_part, function), requests).values())
 
     def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(numbers, return_counts=True)

@@ -16,10 +16,10 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.tasks.cache import Parcel
+from imax_spark.cluster.tasks.cache import CachedArrays
+from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, cells_of
 from imax_spark.cluster.tasks.packing import Arrays, pack, unpack
-from imax_spark.cluster.tasks.parcels import CELLS, Parcels, cells_of
-from imax_spark.cluster.tasks.questions import forget_zip_importers
+from imax_spark.cluster.tasks.runner import forget_zip_importers
 from imax_spark.graph.shards.arrays import narrowed
 
 if TYPE_CHECKING:
@@ -42,14 +42,14 @@ def choose_boundaries(tails: DataFrame, rows: int, shards: int) -> list[int]:
     return sorted({keys[len(keys) * place // shards] for place in range(shards)})[1:]
 
 
-def build_parcels(
+def build_arrays(
     scratch: Scratch,
     frames: Sequence[DataFrame],
     boundaries: list[int],
     assemble: Callable[..., Arrays],
-) -> Parcels:
-    """Return a parcel for each shard: `assemble` of its rows of each frame, by their `tail`."""
-    parcels, count = Parcels(scratch.cluster), len(boundaries) + 1
+) -> ArrayCache:
+    """Return arrays for each shard: `assemble` of its rows of each frame, by their `tail`."""
+    cached, count = ArrayCache(scratch.cluster), len(boundaries) + 1
     with scratch.cluster.python_workers():
         schema = "shard int, frame int, cell binary"
         sorted_out = (
@@ -61,12 +61,12 @@ def build_parcels(
             _assemble,
             assemble,
             list(map(no_rows, frames)),
-            list(map(parcels.__getitem__, range(count))),
+            list(map(cached.__getitem__, range(count))),
         )
         by_shard = cells.repartition(count, "shard").groupBy("shard")
         table = by_shard.applyInPandas(lambda rows: make(rows), CELLS)
-        parcels.table = scratch.store(table, f"tmp/{uuid.uuid4().hex}")
-    return parcels
+        cached.table = scratch.store(table, f"tmp/{uuid.uuid4().hex}")
+    return cached
 
 
 def no_rows(frame: DataFrame) -> Arrays:
@@ -115,7 +115,10 @@ def _in_runs(batches: Iterator[pa.RecordBatch], length: int) -> Iterator[list[pa
 
 
 def _assemble(
-    assemble: Callable[..., Arrays], empty: list[Arrays], parcels: list[Parcel], rows: pd.DataFrame
+    assemble: Callable[..., Arrays],
+    empty: list[Arrays],
+    cached: list[CachedArrays],
+    rows: pd.DataFrame,
 ) -> pd.DataFrame:
     frames = []
     for place, columns in enumerate(empty):
@@ -123,6 +126,6 @@ def _assemble(
         parts = [columns, *(unpack(np.frombuffer(cell, np.uint8)) for cell in cells)]
         frames.append({name: np.concatenate([part[name] for part in parts]) for name in columns})
     arrays, number = assemble(*frames), int(rows["shard"].iloc[0])
-    parcels[number].keep(arrays)  # which spares this machine a fetch
+    cached[number].keep(arrays)  # which spares this machine a fetch
     forget_zip_importers()
     return cells_of(number, arrays).to_pandas()

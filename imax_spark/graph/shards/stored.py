@@ -1,4 +1,4 @@
-"""A graph's shards in one direction, and the way to ask them things where they lie."""
+"""A graph's shards in one direction, and the way to run tasks on them."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.progress import described
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.tasks.cache import Parcel
-from imax_spark.cluster.tasks.parcels import CELLS, Parcels, keep_cells
-from imax_spark.cluster.tasks.questions import Question, ask
+from imax_spark.cluster.tasks.cache import CachedArrays
+from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, keep_cells
+from imax_spark.cluster.tasks.runner import Task, run_tasks
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard, assemble
-from imax_spark.graph.shards.builder import build_parcels, choose_boundaries
+from imax_spark.graph.shards.builder import build_arrays, choose_boundaries
 from imax_spark.log import log
 
 NO_SHARDS = "Shards need Arrow, which fails on Spark 3.5 under Java 21. Use Java 17."
@@ -39,7 +39,7 @@ class Size(NamedTuple):
 @dataclass
 class Shards:
     scratch: Scratch
-    parcels: Parcels
+    cached: ArrayCache
     boundaries: list[int]  # the first key of each shard after the first
 
     def __len__(self) -> int:
@@ -47,50 +47,48 @@ class Shards:
 
     @cached_property
     def sizes(self) -> list[Size]:
-        return list(self.ask(_size, dict.fromkeys(range(len(self)))).values())
+        return list(self.map(_size, dict.fromkeys(range(len(self)))).values())
 
     def route(self, keys: np.ndarray) -> dict[int, np.ndarray]:
         """Return for each shard that has any of `keys` their places, in order."""
         return places_by_shard(np.searchsorted(self.boundaries, keys, side="right"))
 
-    def ask(
+    def map(
         self,
         function: Callable[[Shard, Any], Any],
         requests: Mapping[int, Any],
         small: bool = False,
     ) -> dict[int, Any]:
         """Return `function(shard, request)` for each shard that has a request: one Spark job."""
-        questions = [
-            Question(partial(_call, function, self.parcels[shard], request), (self.parcels[shard],))
+        tasks = [
+            Task(partial(_call, function, self.cached[shard], request), (self.cached[shard],))
             for shard, request in requests.items()
         ]
-        return dict(zip(requests, self.answer(questions, small), strict=True))
+        return dict(zip(requests, self.run(tasks, small), strict=True))
 
-    def answer(self, questions: Sequence[Question], small: bool) -> list[Any]:
+    def run(self, tasks: Sequence[Task], small: bool) -> list[Any]:
         """A `small` piece of work takes less time than a job: the driver does it, if it can."""
-        needs = (parcel for question in questions for parcel in question.needs)
-        if small and self.scratch.cluster.on_one_machine and all(map(Parcel.is_here, needs)):
-            return [question.call() for question in questions]
-        return ask(self.scratch, questions)
+        needs = (entry for task in tasks for entry in task.needs)
+        if small and self.scratch.cluster.on_one_machine and all(map(CachedArrays.is_here, needs)):
+            return [task.call() for task in tasks]
+        return run_tasks(self.scratch, tasks)
 
     def on_driver(self) -> Iterator[Shard]:
         """Yield each shard in turn, mapped from the driver's disk."""
-        table, step = self.parcels.table, Workers(self.scratch).result_room
+        table, step = self.cached.table, Workers(self.scratch).result_budget
         assert table is not None
         everyone = range(len(self))
         if self.scratch.cluster.on_one_machine:  # then the executors can fetch them side by side
-            self.ask(_size, dict.fromkeys(n for n in everyone if not self.parcels[n].is_here()))
+            self.map(_size, dict.fromkeys(n for n in everyone if not self.cached[n].is_here()))
         for number, size in enumerate(self.sizes):
-            if not (parcel := self.parcels.on_driver(number)).is_here():
+            if not (entry := self.cached.on_driver(number)).is_here():
                 mine = table.where(F.col("parcel") == number)
                 slices = (
                     mine.where(F.floor(F.col("start") / step) == place).collect()
                     for place in range(size.bytes // step + 2)
                 )
-                keep_cells(
-                    ((parcel, at, cell) for rows in slices for _, at, cell in rows), [parcel]
-                )
-            yield Shard(parcel.open())
+                keep_cells(((entry, at, cell) for rows in slices for _, at, cell in rows), [entry])
+            yield Shard(entry.open())
 
 
 def shards_of(graph: Graph, backward: bool) -> Shards:
@@ -124,8 +122,8 @@ def build_shards(graph: Graph, edges: DataFrame, backward: bool, figures: list[s
         boundaries = choose_boundaries(
             pairs.select("tail").union(vertices.select("tail")), rows, count
         )
-        parcels = build_parcels(scratch, [vertices, pairs], boundaries, assemble)
-    return Shards(scratch, parcels, boundaries)
+        cached = build_arrays(scratch, [vertices, pairs], boundaries, assemble)
+    return Shards(scratch, cached, boundaries)
 
 
 def places_by_shard(shards: np.ndarray) -> dict[int, np.ndarray]:
@@ -142,8 +140,8 @@ def store_shards(graph: Graph, home: Scratch) -> dict[str, Any]:
     for way in ["forward"] if is_symmetric(graph) else ["forward", "backward"]:
         if home.cluster.has_arrow:
             shards = shards_of(graph, way == "backward")
-            assert shards.parcels.table is not None
-            home.store(shards.parcels.table, f"{way}-shards")
+            assert shards.cached.table is not None
+            home.store(shards.cached.table, f"{way}-shards")
             described_shards[way] = {"boundaries": shards.boundaries, "sizes": shards.sizes}
     return described_shards
 
@@ -151,9 +149,9 @@ def store_shards(graph: Graph, home: Scratch) -> dict[str, Any]:
 def _open_or_build(graph: Graph, way: str) -> Shards:
     if way not in graph.shards:
         return build_shards(graph, graph.frame.edges, way == "backward", figures_of(graph))
-    table = graph.home.shelf.read([graph.home.path(f"{way}-shards")], CELLS)
+    table = graph.home.tables.read([graph.home.path(f"{way}-shards")], CELLS)
     shards = Shards(
-        graph.scratch, Parcels(graph.scratch.cluster, table), graph.shards[way]["boundaries"]
+        graph.scratch, ArrayCache(graph.scratch.cluster, table), graph.shards[way]["boundaries"]
     )
     shards.sizes = [Size(*size) for size in graph.shards[way]["sizes"]]
     return shards
@@ -169,8 +167,8 @@ def _backward_shards(graph: Graph) -> Shards:
     return _open_or_build(graph, "backward")
 
 
-def _call(function: Callable[[Shard, Any], Any], parcel: Parcel, request: Any) -> Any:
-    return function(Shard(parcel.open()), request)
+def _call(function: Callable[[Shard, Any], Any], entry: CachedArrays, request: Any) -> Any:
+    return function(Shard(entry.open()), request)
 
 
 def _size(shard: Shard, _: None) -> Size:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from pyspark.sql import SparkSession
 
 from imax_spark.cluster.cluster import cluster_of
-from imax_spark.cluster.memory import driver_room, executor_room, format_bytes
+from imax_spark.cluster.memory import driver_budget, executor_budget, format_bytes
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Shape
@@ -123,7 +123,7 @@ def _planned_steps(
     shape, vertices = (outline.shape, outline.vertices) if outline else (Shape(0, 0, None), 0)
     if options.probability is not None or options.actions is not None:
         shape = Shape(shape.pairs, shape.rows, 1.0)  # only whether there is a mass matters here
-    budgets = driver_room(spark, options.memory_limit), executor_room(spark)
+    budgets = driver_budget(spark, options.memory_limit), executor_budget(spark)
     sizes = Sizes(shape, vertices, *budgets, cluster_of(spark).has_arrow)
     model = models_of(options, shape.mass is not None)[0]
     plan = plan_run(sizes, options, job, model)

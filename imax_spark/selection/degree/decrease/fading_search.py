@@ -79,7 +79,7 @@ class FadingSearch(Search):
     def _next_level(self, closed: DataFrame | None) -> DataFrame:
         if self._weighted and self._skipped_rows + self.frontier_rows > _WORTH_SKIPPING:
             offers = self._offers(self._edges).where(passes_cutoff(self._rule, self._child_dec))
-            hopeful = self._scratch.cut(self._unseen_targets(offers, self.reached))
+            hopeful = self._scratch.checkpoint(self._unseen_targets(offers, self.reached))
             if (count := hopeful.count()) <= BROADCAST_ROWS:
                 level = self._step_into(hopeful) if count else hopeful.withColumn("dec", F.lit(0.0))
                 self._skipped_levels += 1

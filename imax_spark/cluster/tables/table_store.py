@@ -11,13 +11,13 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
 from imax_spark.cluster.files import Files
-from imax_spark.cluster.tables.catalog import CatalogShelf
-from imax_spark.cluster.tables.parquet import ParquetShelf
+from imax_spark.cluster.tables.catalog import CatalogStore
+from imax_spark.cluster.tables.parquet import ParquetStore
 
-_mounted: dict[str, Shelf] = {}
+_mounted: dict[str, TableStore] = {}
 
 
-class Shelf(Protocol):
+class TableStore(Protocol):
     """Tables, each known by a path below a scratch folder."""
 
     def write(self, frame: DataFrame, path: str, as_buckets: bool = False) -> None:
@@ -39,20 +39,20 @@ class Shelf(Protocol):
         """Raise an InputError that names `user`, unless executors can read that folder."""
 
 
-def shelf_at(spark: SparkSession, files: Files, folder: str) -> Shelf:
-    """Return the shelf for the tables below `folder`."""
-    for root, shelf in list(_mounted.items()):
+def table_store_at(spark: SparkSession, files: Files, folder: str) -> TableStore:
+    """Return the store for the tables below `folder`."""
+    for root, store in list(_mounted.items()):
         if f"{folder}/".startswith(f"{root}/"):
-            return shelf
-    return ParquetShelf(spark, files)
+            return store
+    return ParquetStore(spark, files)
 
 
 @contextmanager
 def kept_in_catalog(spark: SparkSession, files: Files, folder: str, schema: str) -> Iterator[None]:
     """Keep the tables below a folder of the client's in a catalog's `schema`, for this block."""
-    shelf = _mounted[folder] = CatalogShelf(spark, files, schema)
+    store = _mounted[folder] = CatalogStore(spark, files, schema)
     try:
         yield
     finally:
         del _mounted[folder]
-        shelf.delete(folder)
+        store.delete(folder)

@@ -21,16 +21,16 @@ from imax_spark.cluster.cluster import Cluster
 from imax_spark.cluster.deadline import check_deadline
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.sessions.tasks import RESULTS, collect_results, result_rows
-from imax_spark.cluster.tasks.cache import Parcel, evict
-from imax_spark.cluster.tasks.parcels import keep_cells, live_tables
+from imax_spark.cluster.tasks.cache import CachedArrays, evict
+from imax_spark.cluster.tasks.cells import keep_cells, live_tables
 
 
 @dataclass(frozen=True)
-class Question:
+class Task:
     """A call to make on an executor, and the arrays that it opens."""
 
     call: Callable[[], Any]
-    needs: tuple[Parcel, ...]
+    needs: tuple[CachedArrays, ...]
 
 
 @dataclass(frozen=True)
@@ -40,11 +40,11 @@ class Done:
     value: Any
 
 
-def run_if_cached(task: Question, live: Collection[str] | None) -> Done | None:
+def run_if_cached(task: Task, live: Collection[str] | None) -> Done | None:
     """Return None if this machine lacks the arrays. With `live`, tidy its cache first."""
     if live is not None:
         evict(task.needs[0].driver, live)
-    done = Done(task.call()) if all(map(Parcel.is_here, task.needs)) else None
+    done = Done(task.call()) if all(map(CachedArrays.is_here, task.needs)) else None
     forget_zip_importers()
     return done
 
@@ -60,7 +60,7 @@ def forget_zip_importers() -> None:
             del sys.path_importer_cache[path]
 
 
-def ask(scratch: Scratch, tasks: Sequence[Question]) -> list[Any]:
+def run_tasks(scratch: Scratch, tasks: Sequence[Task]) -> list[Any]:
     """Return the results in order. A task that misses the cache is sent again with its arrays."""
     cluster, results = scratch.cluster, dict[int, Done]()
     attempt = partial(run_if_cached, live=None if cluster.on_one_machine else set(live_tables()))
@@ -70,7 +70,7 @@ def ask(scratch: Scratch, tasks: Sequence[Question]) -> list[Any]:
         found = _try(cluster, attempt, pending)
         results.update((place, one) for place, one in zip(left, found, strict=True) if one)
         # Arrays that all tasks need are fetched once for each core, not for each task.
-        fetches, missed = Counter[tuple[Parcel, ...]](), {}
+        fetches, missed = Counter[tuple[CachedArrays, ...]](), {}
         for place in left:
             if place not in results and fetches[tasks[place].needs] < cluster.cores:
                 fetches[tasks[place].needs] += 1
@@ -80,9 +80,7 @@ def ask(scratch: Scratch, tasks: Sequence[Question]) -> list[Any]:
     return [results[place].value for place in range(len(tasks))]
 
 
-def _try(
-    cluster: Cluster, attempt: Callable[[Question], Any], pending: list[Question]
-) -> list[Any]:
+def _try(cluster: Cluster, attempt: Callable[[Task], Any], pending: list[Task]) -> list[Any]:
     if not cluster.on_one_machine:  # a Spark task for each makes dynamic allocation add executors
         return cluster.map(attempt, pending)
     # On one machine the payloads go through files, and so need not cross the JVM twice.
@@ -95,13 +93,13 @@ def _try(
         return [pickle.loads(path.with_suffix(".result").read_bytes()) for path in paths]
 
 
-def _try_from_files(attempt: Callable[[Question], Any], paths: list[Path]) -> None:
+def _try_from_files(attempt: Callable[[Task], Any], paths: list[Path]) -> None:
     for path in paths:
         with open(path.with_suffix(".result"), "wb") as file:
             cloudpickle.dump(attempt(pickle.loads(path.read_bytes())), file)
 
 
-def _fetch_and_run(scratch: Scratch, tasks: dict[int, Question]) -> dict[int, Done]:
+def _fetch_and_run(scratch: Scratch, tasks: dict[int, Task]) -> dict[int, Done]:
     """Give each task a partition of its own, in which it first reads the cells of its arrays."""
     tables, branches = live_tables(), []
     with scratch.cluster.python_workers():
@@ -119,9 +117,7 @@ def _fetch_and_run(scratch: Scratch, tasks: dict[int, Question]) -> dict[int, Do
         return collect_results(reduce(lambda left, right: left.union(right), [*branches, nothing]))
 
 
-def _fetch(
-    place: int, task: Question, batches: Iterator[pa.RecordBatch]
-) -> Iterator[pa.RecordBatch]:
+def _fetch(place: int, task: Task, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
     keep_cells(((task.needs[need], start, cell) for need, start, cell in rows), task.needs)
     yield from result_rows(place, Done(task.call()))

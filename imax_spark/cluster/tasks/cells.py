@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 
 from imax_spark.cluster.cluster import Cluster
 from imax_spark.cluster.faults import StorageFault
-from imax_spark.cluster.tasks.cache import Parcel
+from imax_spark.cluster.tasks.cache import CachedArrays
 from imax_spark.cluster.tasks.packing import Arrays, pack, unpack
 
 # Spark reads thousands of rows at a time whatever their size, so a cell must be small.
@@ -23,10 +23,10 @@ CELL_BYTES = 8192
 CELLS = "parcel int, start long, cell binary"
 THIS_DRIVER = uuid.uuid4().hex
 
-_live: weakref.WeakSet[Parcels] = weakref.WeakSet()
+_live: weakref.WeakSet[ArrayCache] = weakref.WeakSet()
 
 
-class Parcels:
+class ArrayCache:
     """Numbered sets of arrays. Their cached copies go some time after this object does.
 
     `table` holds them as CELLS. There is none where each machine makes its own copy.
@@ -39,11 +39,11 @@ class Parcels:
         weakref.finalize(self, shutil.rmtree, self.on_driver(0).path.parent, ignore_errors=True)
         _live.add(self)
 
-    def __getitem__(self, number: int) -> Parcel:
-        return Parcel(self._home, THIS_DRIVER, self.batch, number)
+    def __getitem__(self, number: int) -> CachedArrays:
+        return CachedArrays(self._home, THIS_DRIVER, self.batch, number)
 
-    def on_driver(self, number: int) -> Parcel:
-        return Parcel(self._folder, THIS_DRIVER, self.batch, number)
+    def on_driver(self, number: int) -> CachedArrays:
+        return CachedArrays(self._folder, THIS_DRIVER, self.batch, number)
 
 
 def live_tables() -> dict[str, DataFrame | None]:
@@ -63,7 +63,9 @@ def cells_of(number: int, arrays: Arrays) -> pa.Table:
     )
 
 
-def keep_cells(cells: Iterable[tuple[Parcel, int, bytes]], expected: Iterable[Parcel]) -> None:
+def keep_cells(
+    cells: Iterable[tuple[CachedArrays, int, bytes]], expected: Iterable[CachedArrays]
+) -> None:
     """Make this machine's copies from their cells, which may come in any order."""
     with ExitStack() as stack:
         files = {cached: stack.enter_context(cached.writing()) for cached in expected}

@@ -2,7 +2,7 @@ import tracemalloc
 
 import numpy as np
 
-from imax_spark.cluster.tasks.parcels import cells_of
+from imax_spark.cluster.tasks.cells import cells_of
 
 
 def test_cutting_arrays_into_cells_holds_no_memory_afterwards():
