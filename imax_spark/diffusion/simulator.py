@@ -18,7 +18,7 @@ from imax_spark.diffusion.rare_cascades import ReverseCheck, reverse_check
 from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.samples.sharded import ShardedSampler
-from imax_spark.diffusion.sites import forward_sites
+from imax_spark.diffusion.shard_views import forward_views
 from imax_spark.graph.graph import Graph
 
 _PASSES_FOR_INTERVALS = 5  # against one for plain forward shards
@@ -106,7 +106,7 @@ class Simulator:
     @property
     def _forward_shards_cost(self) -> int:
         """In visits, each of which takes about as long as a pair does in a pass."""
-        if forward_sites.is_ready(self.graph, self.model, self.goal):
+        if forward_views.is_ready(self.graph, self.model, self.goal):
             return 0
         passes = _PASSES_FOR_INTERVALS if self.model.needs_intervals(self.graph.shape, False) else 1
         return passes * self.graph.shape.pairs

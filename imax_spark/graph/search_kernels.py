@@ -13,16 +13,16 @@ def shorten_distances(
 ) -> np.ndarray:
     """Lower `distances` to those from `sources`, up to `hops`; return the vertices changed."""
     queue = np.empty(len(distances), np.int32)
-    head, tail = 0, len(sources)
+    front, back = 0, len(sources)
     for place, source in enumerate(sources):
         queue[place], distances[source] = source, 0
-    while head < tail and distances[queue[head]] < hops:
-        vertex = queue[head]
-        head += 1
+    while front < back and distances[queue[front]] < hops:
+        vertex = queue[front]
+        front += 1
         for pair in range(offsets[vertex], offsets[vertex + 1]):
             target = heads[pair]
             if distances[target] > distances[vertex] + 1:
                 distances[target] = distances[vertex] + 1
-                queue[tail] = target
-                tail += 1
-    return queue[:tail]
+                queue[back] = target
+                back += 1
+    return queue[:back]

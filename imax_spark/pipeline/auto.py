@@ -11,7 +11,7 @@ from imax_spark.diffusion.moments import Moments
 from imax_spark.graph.search import SlowSearch
 from imax_spark.log import log, warn
 from imax_spark.options import Options
-from imax_spark.pipeline.plan import NoRoom
+from imax_spark.pipeline.plan import DoesNotFit
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.selecting import Contender, pick, problem_of, seed_count
@@ -31,7 +31,7 @@ def pick_seeds(run: Run, model: Model) -> tuple[Contender, list[dict[str, Any]]]
         log.info("  left out, since its searches would take many passes")
     try:
         found = _pick(run, model, last)
-    except NoRoom as error:
+    except DoesNotFit as error:
         if (fallback := next(iter(run.plan.selection))) == last:
             raise
         warn("no_sampling", f"These are the seeds of {fallback}, and may be poor. {error}")

@@ -28,7 +28,7 @@ _MOST_VERTICES = 2**31 - 3  # of the compact graph, whose indices have 32 bits
 _LEAST_BUDGET_WITH_SHARDS = 256 << 20  # about what Python and its libraries take
 
 
-class NoRoom(InputError):
+class DoesNotFit(InputError):
     """An algorithm's graph or samples do not fit here, though another's might."""
 
 
@@ -58,7 +58,7 @@ class Step:
 
     def checked_place(self) -> str:
         if self.refusal:
-            raise NoRoom(self.refusal)
+            raise DoesNotFit(self.refusal)
         return self.place
 
 
@@ -80,7 +80,7 @@ class RunPlan:
 def plan_run(sizes: Sizes, options: Options, job: str, model: Model) -> RunPlan:
     planner = _Planner(sizes, options, model)
     prefers_memory = job == COMPARE or sizes.from_memory
-    fits = planner.why_no_room(backward=True, shipped=False) is None
+    fits = planner.why_it_does_not_fit(backward=True, shipped=False) is None
     engine = options.engine or ("memory" if prefers_memory and fits else "dataframe")
     running = possible = choose_lineup(options).algorithms if job == COMPARE else []
     if job == SELECT:
@@ -111,7 +111,7 @@ class _Planner:
         entry = ALGORITHMS[algorithm]
         if entry.runs_on_shards:
             return self.rr_sets(algorithm)
-        reason = self.why_no_room(entry.walks_backward, shipped=not entry.is_heuristic)
+        reason = self.why_it_does_not_fit(entry.walks_backward, shipped=not entry.is_heuristic)
         if not entry.on_frames:
             return self._demanded("broadcast", algorithm, reason)
         if entry.is_heuristic and engine == "memory":
@@ -119,14 +119,14 @@ class _Planner:
         return Step("dataframe", fallback="memory" if entry.searches and not reason else None)
 
     def rr_sets(self, user: str) -> Step:
-        wanted, reason = self.options.cascades, self.why_no_room(backward=True)
+        wanted, reason = self.options.cascades, self.why_it_does_not_fit(backward=True)
         avoids_compact = wanted == "shards" or (wanted == "dataframe" and user == _CHECK)
         if wanted == "broadcast" or not (reason or avoids_compact):
             return self._demanded("broadcast", user, reason)
         return Step("shards", reason, self._refusal("shards"))
 
     def cascades(self) -> Step:
-        wanted, reason = self.options.cascades or "auto", self.why_no_room(backward=False)
+        wanted, reason = self.options.cascades or "auto", self.why_it_does_not_fit(backward=False)
         if wanted == "broadcast" or (wanted == "auto" and not reason):
             return self._demanded("broadcast", "--cascades broadcast", reason)
         if wanted != "auto":
@@ -135,7 +135,7 @@ class _Planner:
             return Step("dataframe", reason, self._refusal("dataframe"))
         return Step("shards", reason, fallback=None if self._refusal("dataframe") else "dataframe")
 
-    def why_no_room(self, backward: bool, shipped: bool = True) -> str | None:
+    def why_it_does_not_fit(self, backward: bool, shipped: bool = True) -> str | None:
         """Return None if the compact graph fits. Unless `shipped`, only the driver needs it."""
         sizes = self.sizes
         on_driver, on_executor = sizes.compact_bytes(self.model, backward)

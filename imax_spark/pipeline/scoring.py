@@ -22,7 +22,7 @@ from imax_spark.errors import InputError
 from imax_spark.log import log, warn
 from imax_spark.pipeline import outcomes
 from imax_spark.pipeline.inputs.lineup import algorithms_of
-from imax_spark.pipeline.plan import WAYS, NoRoom
+from imax_spark.pipeline.plan import WAYS, DoesNotFit
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.seed_table import check_names, seed_table
@@ -171,7 +171,7 @@ def _with_dropouts(
         return table
     try:
         found = dropouts(_sampling_problem(run, model, len(keys)), keys, spread)
-    except (TooManySamples, NoRoom):
+    except (TooManySamples, DoesNotFit):
         warn(
             "no_substitutes",
             "There is no room to work out each seed's loss and substitute (see --memory-limit).",

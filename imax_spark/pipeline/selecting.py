@@ -21,7 +21,7 @@ from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.search import Patience, SlowSearch
 from imax_spark.graph.shards.stored import shards_of
 from imax_spark.log import log
-from imax_spark.pipeline.plan import NoRoom
+from imax_spark.pipeline.plan import DoesNotFit
 from imax_spark.pipeline.run import Run
 from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.picks import Picks
@@ -176,7 +176,7 @@ def refusing_too_many_samples(user: str) -> Iterator[None]:
     try:
         yield
     except TooManySamples as error:
-        raise NoRoom(
+        raise DoesNotFit(
             f"The samples of {user} take over {format_bytes(error.needed)}, more than the driver "
             "has for them. Raise --memory-limit, or use a heuristic without --certify."
         ) from None

@@ -15,7 +15,7 @@ from imax_spark.cluster.sessions.classic import ClassicCluster
 from imax_spark.cluster.tasks import cache
 from imax_spark.cluster.tasks.cells import cells_of, keep_cells
 from imax_spark.cluster.tasks.workers import Shared, Workers
-from imax_spark.diffusion import sites, walks
+from imax_spark.diffusion import shard_views, traversals
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
 from imax_spark.diffusion.estimate import Experiment
 from imax_spark.diffusion.goal import Goal
@@ -98,7 +98,7 @@ def test_shards_hold_every_pair_once(campaign, monkeypatch):
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("plain", [True, False])
 def test_sets_are_those_of_the_mapped_graph(campaign, on_the_driver, monkeypatch, model, plain):
-    monkeypatch.setattr(walks, "_MOST_VISITS", 900)  # so that walks are put off
+    monkeypatch.setattr(traversals, "_MOST_VISITS", 900)  # so that traversals are put off
     campaign = Campaign.open_to_all(campaign.graph, campaign.scratch) if plain else campaign
     mapped, sharded = (
         as_keys(each.sampler, each.sampler.extend(None, 700, "test", VERTICES[:3]))
@@ -110,7 +110,7 @@ def test_sets_are_those_of_the_mapped_graph(campaign, on_the_driver, monkeypatch
 
 @pytest.mark.parametrize("model", MODELS[:3])
 def test_cascades_are_those_of_the_mapped_graph(campaign, monkeypatch, model):
-    monkeypatch.setattr(walks, "_MOST_VISITS", 2_000)
+    monkeypatch.setattr(traversals, "_MOST_VISITS", 2_000)
     lists, campaign = [VERTICES[10:30:3], VERTICES[3:5]], replace(campaign, beyond_seeds=True)
     engines = [each.cascades(lists, "test") for each in both_ways(campaign, model)]
     mapped, sharded = (engine.run(5, 200, math.inf) for engine in engines)
@@ -139,7 +139,7 @@ def test_an_estimate_from_sets_agrees_with_enumeration(tiny_campaign, model, bey
     assert tally.group_sums[-1] / tally.trials == pytest.approx(groups, abs=0.1)
 
 
-def test_few_finalists_know_what_they_leave_out(campaign, on_the_driver):
+def test_a_small_pool_knows_what_it_leaves_out(campaign, on_the_driver):
     for simulator in both_ways(campaign, MODELS[0]):
         sampler = simulator.sampler
         sets = sampler.extend(None, 3_000, "test")
@@ -185,7 +185,7 @@ class _Pick:
 def test_a_level_on_the_executors_equals_one_on_the_driver(campaign, monkeypatch):
     sampler = both_ways(campaign, MODELS[1])[1].sampler
     here = sampler.extend(None, 300, "test")
-    monkeypatch.setattr(sites, "SMALL_WORK", -1)
+    monkeypatch.setattr(shard_views, "SMALL_WORK", -1)
     there = sampler.extend(None, 300, "test")
     assert (there.members.tolist(), there.sizes.tolist()) == (
         here.members.tolist(),

@@ -15,10 +15,10 @@ from pyspark.sql import DataFrame
 
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
 from imax_spark.cluster.transfer import upload
+from imax_spark.diffusion.edge_samplers import edge_sampler, forward_edges, step_limit
 from imax_spark.diffusion.estimate import Cascades, Experiment
 from imax_spark.diffusion.goal import Counting
-from imax_spark.diffusion.kernels.cascade import Details, new_workspace, run_cascades, sum_by_step
-from imax_spark.diffusion.slots import as_slots, forward_slots, step_limit
+from imax_spark.diffusion.kernels.cascade import Details, new_state, run_cascades, sum_by_step
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.search_kernels import shorten_distances
@@ -32,8 +32,8 @@ _BLOCK_CELLS = 1 << 15  # few enough to stay in the cache
 class Trials:
     """All that a task needs to run blocks of trials."""
 
-    slots: Shared
-    roles: Shared  # reached, values, groups
+    edges: Shared
+    columns: Shared  # reached, values, groups
     lists: list[np.ndarray]
     counting: Counting
     stream: np.uint64
@@ -42,9 +42,9 @@ class Trials:
 
     def __call__(self, job: tuple[Sequence[range], float]) -> tuple[list[Tally], np.ndarray]:
         blocks, deadline = job
-        slots, roles = as_slots(self.slots.arrays), self.roles.arrays
-        space, no_hits = new_workspace(slots), np.zeros((2, 0), np.int32)
-        hits = np.zeros((2, len(slots.offsets) - 1), np.int32) if self.count_hits else no_hits
+        edges, columns = edge_sampler(self.edges.arrays), self.columns.arrays
+        state, no_hits = new_state(edges), np.zeros((2, 0), np.int32)
+        hits = np.zeros((2, len(edges.offsets) - 1), np.int32) if self.count_hits else no_hits
         tallies: list[Tally] = []
         for block in blocks:
             if tallies and time.time() > deadline:
@@ -55,14 +55,14 @@ class Trials:
                 details = Details(
                     no_hits if row else hits,
                     np.zeros(curves.shape, bool),
-                    roles["groups"][: 0 if row else None],
+                    columns["groups"][: 0 if row else None],
                     gains.in_groups,
                     gains.added_in_groups,
                     np.zeros(len(block)) if row else gains.people,
                 )
                 run_cascades(
-                    slots, space, self.stream, block.start, self.steps, roles["reached"], seeds,
-                    roles["values"], details, curves,
+                    edges, state, self.stream, block.start, self.steps, columns["reached"], seeds,
+                    columns["values"], details, curves,
                 )  # fmt: skip
                 gains.curves[:, row, : len(seeds)] = curves
                 gains.curves[:, row, len(seeds) :] = curves[:, -1:]
@@ -71,10 +71,10 @@ class Trials:
         return tallies, hits
 
     def by_step(self, trials: range) -> np.ndarray:
-        slots, roles = as_slots(self.slots.arrays), self.roles.arrays
+        edges, columns = edge_sampler(self.edges.arrays), self.columns.arrays
         return sum_by_step(
-            slots, new_workspace(slots), self.stream, trials.start, len(trials), self.steps,
-            roles["reached"], self.lists[0], roles["values"],
+            edges, new_state(edges), self.stream, trials.start, len(trials), self.steps,
+            columns["reached"], self.lists[0], columns["values"],
         )  # fmt: skip
 
 
@@ -89,7 +89,7 @@ class MappedCascades(Cascades):
         values = self._values if goal.has_values else np.zeros(0)
         groups = columns.get("group", np.zeros(0)).astype(np.int32)
         self.trials = Trials(
-            forward_slots(graph, self._model),
+            forward_edges(graph, self._model),
             Shared({"reached": self._reached, "values": values, "groups": groups}),
             [self._compact.indices(keys) for keys in experiment.lists],
             self.counting,
@@ -108,8 +108,8 @@ class MappedCascades(Cascades):
         tasks = min(self._workers.tasks, room // max(self._hits.nbytes // 2, 1))
         tallies: list[Tally] = []
         returned = 8 * (len(blocks) * (cells * (len(lists) + 1) + of_groups) + count)
-        for wave in split(blocks, 1 + returned // room):
-            jobs = [(part, deadline) for part in split(wave, tasks)]
+        for batch in split(blocks, 1 + returned // room):
+            jobs = [(part, deadline) for part in split(batch, tasks)]
             for found, hits in self._map(self.trials, jobs, count * len(lists)):
                 tallies += found
                 self._hits += hits
@@ -134,7 +134,7 @@ class MappedCascades(Cascades):
         most_work = cascades * (graph.shape.rows + graph.report.vertices)
         if most_work <= _NOT_WORTH_A_JOB and graph.scratch.cluster.on_one_machine:
             return list(map(task, jobs))
-        return self._workers.map(task, jobs, self.trials.slots, self.trials.roles)
+        return self._workers.map(task, jobs, self.trials.edges, self.trials.columns)
 
     @cached_property
     def is_certain(self) -> bool:

@@ -112,23 +112,23 @@ class ReverseEstimate(Cascades):
 
         A rank past all lists stands for none. The last result tells what the sets cost.
         """
-        wave = self._sampler.batch(
+        batch = self._sampler.batch(
             SetRequest(self.experiment.stream, seeds[:1], False), numbers, most_visits
         )
-        count, order = wave.count, np.argsort(seeds)
+        count, order = batch.count, np.argsort(seeds)
 
         def rank_of(vertices: np.ndarray) -> np.ndarray:
             ranks = order[np.minimum(np.searchsorted(seeds[order], vertices), len(seeds) - 1)]
             return np.where(seeds[ranks] == vertices, ranks, self._width)
 
-        first = np.full(len(wave.fates), self._width)
-        hits = wave.visits.at(np.isin(wave.visits.vertices, seeds))
-        np.minimum.at(first, hits.walks, rank_of(hits.vertices))
-        first[wave.fates == MET_SENTINEL] = 0
-        first[wave.fates > MET_SENTINEL] = self._width
-        roots, first = wave.roots[:count], first[:count]
+        first = np.full(len(batch.statuses), self._width)
+        hits = batch.visits.at(np.isin(batch.visits.vertices, seeds))
+        np.minimum.at(first, hits.traversals, rank_of(hits.vertices))
+        first[batch.statuses == MET_SENTINEL] = 0
+        first[batch.statuses > MET_SENTINEL] = self._width
+        roots, first = batch.roots[:count], first[:count]
         rooted = np.where(first < self._width, rank_of(roots), self._width)
-        return first, rooted, roots, RRSets(count, int(wave.work[:count].sum()))
+        return first, rooted, roots, RRSets(count, int(batch.work[:count].sum()))
 
     def _reachable(self, row: int) -> float:
         return self._sampler.sampled + self._own[row].sum()

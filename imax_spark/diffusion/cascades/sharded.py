@@ -1,4 +1,4 @@
-"""Monte Carlo cascades over forward shards, in waves of many trials (see `walks`).
+"""Monte Carlo cascades over forward shards, in batches of many trials (see `traversals`).
 
 A visit's rank is that of the first seed to reach the vertex, from 1; rank 0 is for --reached.
 """
@@ -17,31 +17,31 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.transfer import upload
 from imax_spark.diffusion.estimate import Cascades, Experiment
 from imax_spark.diffusion.kernels.levels import Visits
-from imax_spark.diffusion.kernels.live import SAME
+from imax_spark.diffusion.kernels.live import ONE_P
 from imax_spark.diffusion.samples.rr_sets import TooManySamples
-from imax_spark.diffusion.sites import Site, forward_sites
+from imax_spark.diffusion.shard_views import ShardView, forward_views
 from imax_spark.diffusion.tally import Gains, Tally
-from imax_spark.diffusion.walks import VISIT_BYTES, Wave, most_visits
+from imax_spark.diffusion.traversals import VISIT_BYTES, Batch, most_visits
 from imax_spark.log import log
 
-_FIRST_WAVE = 1 << 10
+_FIRST_BATCH = 1 << 10
 _MOST_CELLS = 2_000_000
-_FILL = 0.8  # of a wave's room, that its cascades are expected to take
+_FILL = 0.8  # of a batch's visits, that its cascades are expected to take
 _QUIET_SECONDS = 15
 
 
 class ShardedCascades(Cascades):
-    """Raises TooManySamples if one cascade outgrows the driver's `room`."""
+    """Raises TooManySamples if one cascade outgrows the driver's `memory_budget`."""
 
-    def __init__(self, experiment: Experiment, room: int) -> None:
+    def __init__(self, experiment: Experiment, memory_budget: int) -> None:
         super().__init__(experiment)
-        goal, self._room = experiment.goal, room
-        if (needed := goal.reached_count * VISIT_BYTES) > room:
+        goal, self._memory_budget = experiment.goal, memory_budget
+        if (needed := goal.reached_count * VISIT_BYTES) > memory_budget:
             raise TooManySamples(needed)
         reached = [] if (frame := goal.reached()) is None else frame.collect()
         self._reached = np.array([row[0] for row in reached], np.int64)
-        self._sites = forward_sites(experiment.graph, experiment.model, goal)
-        self._wave_size, self._logged = _FIRST_WAVE, time.time()
+        self._views = forward_views(experiment.graph, experiment.model, goal)
+        self._batch_size, self._logged = _FIRST_BATCH, time.time()
         self._by_step: np.ndarray = np.zeros(1)
         self._by_step_trials = 0
         self._counts: DataFrame | None = None
@@ -50,7 +50,7 @@ class ShardedCascades(Cascades):
         tallies: list[Tally] = []
         trials = range(first, first + count)
         while trials and not (tallies and time.time() > deadline):
-            size = max(1, min(self._wave_size, _MOST_CELLS // self.counting.cells))
+            size = max(1, min(self._batch_size, _MOST_CELLS // self.counting.cells))
             tallies.append(self.counting.tally(self._gains(trials[:size])))
             trials = trials[tallies[-1].trials :]
             if trials and time.time() > self._logged + _QUIET_SECONDS:
@@ -66,50 +66,53 @@ class ShardedCascades(Cascades):
         return self._counts
 
     def _gains(self, trials: range) -> Gains:
-        """Run as many of the trials as the waves of all lists have room for."""
+        """Run as many of the trials as the batches of all lists can hold."""
         gains, largest = self.counting.blank(len(trials)), 1.0
         for row in reversed(range(len(self.experiment.lists))):  # the first list knows its count
-            wave = self._wave(row, trials)
-            trials = trials[: wave.count]
-            largest = max(largest, wave.lengths[: wave.count].mean())
-            self._add(gains, row, wave)
-        self._wave_size = int(_FILL * most_visits(self._room) / largest)
+            batch = self._batch(row, trials)
+            trials = trials[: batch.count]
+            largest = max(largest, batch.lengths[: batch.count].mean())
+            self._add(gains, row, batch)
+        self._batch_size = int(_FILL * most_visits(self._memory_budget) / largest)
         return gains.of_trials(slice(len(trials)))
 
-    def _wave(self, row: int, trials: range, every_edge: bool = False) -> Wave:
+    def _batch(self, row: int, trials: range, every_edge: bool = False) -> Batch:
         seeds = np.array(self.experiment.lists[row], np.int64)
         ranks = np.append(np.zeros(len(self._reached)), 1 + np.arange(len(seeds))).astype(np.int32)
-        wave = Wave(self._sites, self.experiment.stream, trials, self._room)
-        return wave.spread(np.append(self._reached, seeds), ranks, every_edge)
+        batch = Batch(self._views, self.experiment.stream, trials, self._memory_budget)
+        return batch.spread(np.append(self._reached, seeds), ranks, every_edge)
 
-    def _add(self, gains: Gains, row: int, wave: Wave) -> None:
-        visits, seeds = wave.visits, np.array(self.experiment.lists[row], np.int64)
-        whole = visits.walks < wave.count
+    def _add(self, gains: Gains, row: int, batch: Batch) -> None:
+        visits, seeds = batch.visits, np.array(self.experiment.lists[row], np.int64)
+        whole = visits.traversals < batch.count
         values = self._values(visits) * (whole & (visits.ranks > 0))
         ranks = np.maximum(visits.ranks - 1, 0)
-        cells = visits.walks * np.int64(gains.curves.shape[2]) + ranks
+        cells = visits.traversals * np.int64(gains.curves.shape[2]) + ranks
         gains.curves[:, row] = _sums(cells, values, gains.curves[:, row].shape).cumsum(axis=1)
         if len(self._reached):
             order = np.argsort(seeds)
             early = visits.at(whole & (visits.ranks == 0) & np.isin(visits.vertices, seeds))
             places = order[np.searchsorted(seeds[order], early.vertices)]
-            gains.already[early.walks, row, places] = True
+            gains.already[early.traversals, row, places] = True
         if row > 0:
             return
         if groups := self.experiment.goal.group_count:
-            group = self._sites.role_of(visits.vertices, "group").astype(np.int64)
-            for sums, rows in ((gains.in_groups, visits.walks), (gains.added_in_groups, ranks)):
+            group = self._views.column_of(visits.vertices, "group").astype(np.int64)
+            for sums, rows in (
+                (gains.in_groups, visits.traversals),
+                (gains.added_in_groups, ranks),
+            ):
                 sums[:] = _sums(rows.astype(np.int64) * groups + group, values, sums.shape)
-        gains.people[:] = _sums(visits.walks, visits.ranks > 0, gains.people.shape)
-        so_far = np.append(0, np.cumsum(values))[[0, *wave.level_ends]]
+        gains.people[:] = _sums(visits.traversals, visits.ranks > 0, gains.people.shape)
+        so_far = np.append(0, np.cumsum(values))[[0, *batch.level_ends]]
         self._by_step = np.polynomial.polynomial.polyadd(self._by_step, np.diff(so_far))
-        self._by_step_trials += wave.count
+        self._by_step_trials += batch.count
         if self.experiment.count_reach:
             self._add_counts(visits.at(whole))
 
     def _values(self, visits: Visits) -> np.ndarray:
         if self.experiment.goal.has_values:
-            return self._sites.role_of(visits.vertices, "value")
+            return self._views.column_of(visits.vertices, "value")
         return np.ones(len(visits.vertices))
 
     def _add_counts(self, visits: Visits) -> None:
@@ -126,23 +129,23 @@ class ShardedCascades(Cascades):
 
     def _reachable(self, row: int) -> float:
         try:
-            visits = self._wave(row, range(1), every_edge=True).visits
+            visits = self._batch(row, range(1), every_edge=True).visits
         except TooManySamples:
             return self.experiment.goal.total_value
         return float(self._values(visits.at(~np.isin(visits.vertices, self._reached))).sum())
 
     @cached_property
     def is_certain(self) -> bool:
-        return all(self._sites.map_all(_is_certain))
+        return all(self._views.map_all(_is_certain))
 
 
 def _sums(cells: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.bincount(cells, values, int(np.prod(shape))).reshape(shape)
 
 
-def _is_certain(site: Site, _: None) -> bool:
-    if site.kind == SAME:
-        return site.model.p in (0, 1)
-    tries = site.tries()
+def _is_certain(view: ShardView, _: None) -> bool:
+    if view.kind == ONE_P:
+        return view.model.p in (0, 1)
+    tries = view.tries()
     chances = tries["highs"] - tries.get("lows", 0)
     return not ((chances > 0) & (chances < 1)).any()

@@ -15,8 +15,8 @@ from imax_spark.compiled import compiled, compiled_in_place, inlined
 from imax_spark.diffusion.kernels.draws import draw
 from imax_spark.diffusion.kernels.live import (
     BATCH,
-    SAME,
-    Slots,
+    ONE_P,
+    EdgeSampler,
     live_heads,
     live_heads_of_all,
     new_buffer,
@@ -26,7 +26,7 @@ UNLIMITED = -1
 _LARGEST_MARK = 2**31 - 1
 
 
-class Workspace(NamedTuple):
+class CascadeState(NamedTuple):
     marks: np.ndarray
     queue: np.ndarray
     before: np.ndarray  # for each place in the queue, the mark that its vertex had
@@ -45,17 +45,17 @@ class Details(NamedTuple):
     people: np.ndarray  # [trial]: how many the seeds add
 
 
-def new_workspace(slots: Slots) -> Workspace:
-    size = len(slots.offsets)
+def new_state(edges: EdgeSampler) -> CascadeState:
+    size = len(edges.offsets)
     queue, before = np.empty(size, np.uint32), np.empty(size, np.int32)
     pending = np.empty(3 * BATCH, np.int64)
-    return Workspace(np.zeros(size, np.int32), queue, before, new_buffer(slots), pending)
+    return CascadeState(np.zeros(size, np.int32), queue, before, new_buffer(edges), pending)
 
 
 @compiled_in_place
 def run_cascades(
-    slots: Slots,
-    space: Workspace,
+    edges: EdgeSampler,
+    state: CascadeState,
     stream: np.uint64,
     first_trial: int,
     steps: int,
@@ -71,37 +71,37 @@ def run_cascades(
     """
     hits, already, groups, in_groups, added_in_groups, people = details
     extras = len(reached) + len(values) + hits.size + len(groups)
-    if slots.kind == SAME and steps == UNLIMITED and extras == 0:
-        _count_people(slots, space, stream, first_trial, seeds, curves)
+    if edges.kind == ONE_P and steps == UNLIMITED and extras == 0:
+        _count_people(edges, state, stream, first_trial, seeds, curves)
         for trial in range(len(curves)):
             people[trial] = curves[trial, -1]
         return
-    no_stops = space.marks[:0]
+    no_stops = state.marks[:0]
     for trial in range(len(curves)):
-        key, base = draw(stream, first_trial + trial), _next_base(space.marks, steps)
+        key, base = draw(stream, first_trial + trial), _next_base(state.marks, steps)
         total = 0.0
         for rank in range(-len(reached), len(seeds)):
             for place in range(len(seeds) if rank == 0 else 0):
-                already[trial, place] = space.marks[seeds[place]] >= base
+                already[trial, place] = state.marks[seeds[place]] >= base
             source = reached[rank] if rank < 0 else seeds[rank]
-            size = _flood(slots, space, key, source, base, steps, no_stops)
+            size = _flood(edges, state, key, source, base, steps, no_stops)
             for place in range(size if hits.size else 0):
-                hits[int(rank >= 0), space.queue[place]] += space.before[place] < base
+                hits[int(rank >= 0), state.queue[place]] += state.before[place] < base
             if rank < 0:
                 continue
             for place in range(size if len(groups) else 0):
-                vertex, is_new = space.queue[place], space.before[place] < base
+                vertex, is_new = state.queue[place], state.before[place] < base
                 in_groups[trial, groups[vertex]] += is_new * _value(values, vertex)
                 added_in_groups[rank, groups[vertex]] += is_new * _value(values, vertex)
-            total += _worth(space, size, base, values)
-            people[trial] += _worth(space, size, base, values[:0])
+            total += _worth(state, size, base, values)
+            people[trial] += _worth(state, size, base, values[:0])
             curves[trial, rank] = total
 
 
 @compiled
 def sum_by_step(
-    slots: Slots,
-    space: Workspace,
+    edges: EdgeSampler,
+    state: CascadeState,
     stream: np.uint64,
     first_trial: int,
     trials: int,
@@ -111,33 +111,33 @@ def sum_by_step(
     values: np.ndarray,
 ) -> np.ndarray:
     """Return what the seeds, starting together, add to `reached` at each step of these trials."""
-    sums, seen, queue = [0.0], np.zeros_like(space.marks), space.queue
+    sums, seen, queue = [0.0], np.zeros_like(state.marks), state.queue
     for trial in range(first_trial, first_trial + trials):
-        key, base = draw(stream, trial), _next_base(space.marks, steps)
+        key, base = draw(stream, trial), _next_base(state.marks, steps)
         for source in reached:
-            _flood(slots, space, key, source, base, steps, seen[:0])
-        stamp, step, head, tail = trial - first_trial + 1, 0, 0, len(seeds)
+            _flood(edges, state, key, source, base, steps, seen[:0])
+        stamp, step, front, back = trial - first_trial + 1, 0, 0, len(seeds)
         for place, seed in enumerate(seeds):
             queue[place], seen[seed] = seed, stamp
-        while head < tail:
+        while front < back:
             if step == len(sums):
                 sums.append(0.0)
-            level_end = tail
-            for vertex in queue[head:level_end]:
-                sums[step] += (space.marks[vertex] < base) * _value(values, vertex)
-                size = 0 if step == steps else live_heads(slots, key, vertex, space.buffer, 0)
-                for target in space.buffer[:size]:
-                    queue[tail] = target
-                    tail += seen[target] != stamp
+            level_end = back
+            for vertex in queue[front:level_end]:
+                sums[step] += (state.marks[vertex] < base) * _value(values, vertex)
+                size = 0 if step == steps else live_heads(edges, key, vertex, state.buffer, 0)
+                for target in state.buffer[:size]:
+                    queue[back] = target
+                    back += seen[target] != stamp
                     seen[target] = stamp
-            head, step = level_end, step + 1
+            front, step = level_end, step + 1
     return np.array(sums)
 
 
 @compiled
 def sum_marginal_gains(
-    slots: Slots,
-    space: Workspace,
+    edges: EdgeSampler,
+    state: CascadeState,
     stream: np.uint64,
     first_trial: int,
     trials: int,
@@ -157,41 +157,41 @@ def sum_marginal_gains(
     taken off, if that has any.
     """
     sums = np.zeros(len(candidates), np.int64)
-    reaches_hub = np.zeros_like(space.marks)
+    reaches_hub = np.zeros_like(state.marks)
     deferred = np.empty(len(candidates), np.int64)
     for trial in range(first_trial, first_trial + trials):
-        key, base = draw(stream, trial), _next_base(space.marks, steps)
+        key, base = draw(stream, trial), _next_base(state.marks, steps)
         for place in range(len(active) + 1):
             if len(deductions) and place == reached_count:
                 for own, candidate in enumerate(candidates):
-                    sums[own] -= int(deductions[candidate]) * (space.marks[candidate] < base)
+                    sums[own] -= int(deductions[candidate]) * (state.marks[candidate] < base)
             if place < len(active):
-                _flood(slots, space, key, active[place], base, steps, reaches_hub[:0])
+                _flood(edges, state, key, active[place], base, steps, reaches_hub[:0])
         reaches_hub[hub] = base
         stops = reaches_hub if steps == UNLIMITED else reaches_hub[:0]
         deferred_count = 0
         for place, candidate in enumerate(candidates):
-            size = _flood(slots, space, key, candidate, base, steps, stops)
+            size = _flood(edges, state, key, candidate, base, steps, stops)
             if size < 0:
                 reaches_hub[candidate], deferred[deferred_count] = base, place
                 deferred_count += 1
             else:
-                sums[place] += int(_worth(space, size, base, values))
-            _undo(space, abs(size))
+                sums[place] += int(_worth(state, size, base, values))
+            _undo(state, abs(size))
         if deferred_count:
-            size = _flood(slots, space, key, np.uint32(hub), base, steps, reaches_hub[:0])
-            shared = _worth(space, size, base, values)
+            size = _flood(edges, state, key, np.uint32(hub), base, steps, reaches_hub[:0])
+            shared = _worth(state, size, base, values)
             for place in deferred[:deferred_count]:
-                size = _flood(slots, space, key, candidates[place], base, steps, reaches_hub[:0])
-                sums[place] += int(shared + _worth(space, size, base, values))
-                _undo(space, size)
+                size = _flood(edges, state, key, candidates[place], base, steps, reaches_hub[:0])
+                sums[place] += int(shared + _worth(state, size, base, values))
+                _undo(state, size)
     return sums
 
 
 @inlined
 def _flood(
-    slots: Slots,
-    space: Workspace,
+    edges: EdgeSampler,
+    state: CascadeState,
     key: np.uint64,
     source: int,
     base: int,
@@ -202,74 +202,74 @@ def _flood(
 
     It gives up at a vertex whose entry in `stops` is `base`, and then returns minus that number.
     """
-    marks, queue, before, buffer, pending = space
+    marks, queue, before, buffer, pending = state
     mark = base + max(steps, 0)
     if marks[source] >= mark:
         return 0
     queue[0], before[0], marks[source] = source, marks[source], mark
-    head, level_end, tail = 0, 0, 1
-    while head < tail:
+    front, level_end, back = 0, 0, 1
+    while front < back:
         if steps == UNLIMITED:
-            level_end = tail
-        elif head == level_end:
-            level_end, mark = tail, mark - 1
+            level_end = back
+        elif front == level_end:
+            level_end, mark = back, mark - 1
             if mark < base:
                 break
-        batch_end = min(head + BATCH, level_end)
-        for place in range(head, batch_end if len(stops) else 0):
+        batch_end = min(front + BATCH, level_end)
+        for place in range(front, batch_end if len(stops) else 0):
             if stops[queue[place]] == base:
-                return -tail
-        size = live_heads_of_all(slots, key, queue, head, batch_end, buffer, pending)
-        head = batch_end
+                return -back
+        size = live_heads_of_all(edges, key, queue, front, batch_end, buffer, pending)
+        front = batch_end
         for place in range(np.uint64(size)):  # no branch here: it could not be predicted
             target = buffer[place]
             old = marks[target]
-            queue[np.uint64(tail)], before[np.uint64(tail)] = target, old
+            queue[np.uint64(back)], before[np.uint64(back)] = target, old
             marks[target] = max(old, mark)
-            tail += old < mark
-    return tail
+            back += old < mark
+    return back
 
 
 @compiled_in_place
 def _count_people(
-    slots: Slots,
-    space: Workspace,
+    edges: EdgeSampler,
+    state: CascadeState,
     stream: np.uint64,
     first_trial: int,
     seeds: np.ndarray,
     curves: np.ndarray,
 ) -> None:
     """`run_cascades` for the usual case: one p and no campaign. The figures are the same."""
-    marks, queue, _, buffer, pending = space
+    marks, queue, _, buffer, pending = state
     # With the kind a constant, the compiler drops the code of the other models from this loop.
-    slots = Slots(
-        SAME, slots.offsets, slots.heads, slots.scales, slots.lows, slots.highs, slots.gaps
+    edges = EdgeSampler(
+        ONE_P, edges.offsets, edges.heads, edges.scales, edges.lows, edges.highs, edges.gaps
     )
     for trial in range(len(curves)):
         key, base = draw(stream, first_trial + trial), np.int32(_next_base(marks, UNLIMITED))
-        head = tail = np.uint64(0)
+        front = back = np.uint64(0)
         for rank in range(np.uint64(len(seeds))):
             seed = seeds[rank]
             if marks[seed] != base:
                 marks[seed] = base
-                head = tail = tail + np.uint64(1)
-                size = live_heads(slots, key, seed, buffer, 0)
-                while size or head < tail:
+                front = back = back + np.uint64(1)
+                size = live_heads(edges, key, seed, buffer, 0)
+                while size or front < back:
                     for place in range(np.uint64(size)):
-                        queue[tail] = target = buffer[place]
-                        tail += np.uint64(marks[target] != base)
+                        queue[back] = target = buffer[place]
+                        back += np.uint64(marks[target] != base)
                         marks[target] = base
-                    batch_end = min(head + np.uint64(BATCH), tail)
-                    size = live_heads_of_all(slots, key, queue, head, batch_end, buffer, pending)
-                    head = batch_end
-            curves[np.uint64(trial), rank] = np.int64(tail)
+                    batch_end = min(front + np.uint64(BATCH), back)
+                    size = live_heads_of_all(edges, key, queue, front, batch_end, buffer, pending)
+                    front = batch_end
+            curves[np.uint64(trial), rank] = np.int64(back)
 
 
 @inlined
-def _worth(space: Workspace, size: int, base: int, values: np.ndarray) -> float:
+def _worth(state: CascadeState, size: int, base: int, values: np.ndarray) -> float:
     worth = 0.0
     for place in range(np.uint64(size)):
-        worth += _value(values, space.queue[place]) * (space.before[place] < base)
+        worth += _value(values, state.queue[place]) * (state.before[place] < base)
     return worth
 
 
@@ -279,9 +279,9 @@ def _value(values: np.ndarray, vertex: int) -> float:
 
 
 @inlined
-def _undo(space: Workspace, size: int) -> None:
+def _undo(state: CascadeState, size: int) -> None:
     for place in range(np.uint64(size)):
-        space.marks[space.queue[place]] = space.before[place]
+        state.marks[state.queue[place]] = state.before[place]
 
 
 @inlined

@@ -1,7 +1,7 @@
-"""Many walks at once, a level at a time: a shard's part of a level, and the driver's.
+"""Many traversals at once, a level at a time: a shard's part of a level, and the driver's.
 
-A walk is a cascade or a reverse reachable set. A shard says which edges of its vertices are live.
-The driver drops what a walk has seen before, by a hash table over the log of all visits.
+A traversal is a cascade or an RR set. A shard says which edges of its vertices are live. The driver
+drops what a traversal has seen before, by a hash table over the log of all visits.
 """
 
 from __future__ import annotations
@@ -12,22 +12,22 @@ import numpy as np
 
 from imax_spark.compiled import compiled, inlined
 from imax_spark.diffusion.kernels.draws import draw, shifted, stratified, uniform
-from imax_spark.diffusion.kernels.live import Slots, live_heads, some_live_heads
+from imax_spark.diffusion.kernels.live import EdgeSampler, live_heads, some_live_heads
 
-OPEN, MET_SENTINEL, MET_REACHED, PUT_OFF = range(4)  # what has become of a walk
+OPEN, MET_SENTINEL, MET_REACHED, PUT_OFF = range(4)  # what has become of a traversal
 
 
 class Visits(NamedTuple):
-    walks: np.ndarray
+    traversals: np.ndarray
     vertices: np.ndarray  # keys
     ranks: np.ndarray  # of the seed that a cascade came from
 
     @classmethod
-    def room_for(cls, size: int) -> Visits:
+    def with_capacity(cls, size: int) -> Visits:
         return cls(np.empty(size, np.int32), np.empty(size, np.int64), np.empty(size, np.int32))
 
     def at(self, places: np.ndarray | slice) -> Visits:
-        return Visits(self.walks[places], self.vertices[places], self.ranks[places])
+        return Visits(self.traversals[places], self.vertices[places], self.ranks[places])
 
 
 @compiled
@@ -41,7 +41,7 @@ def root_points(stream: np.uint64, numbers: np.ndarray) -> np.ndarray:
 
 @compiled
 def expand(
-    slots: Slots,
+    edges: EdgeSampler,
     stream: np.uint64,
     earlier_draws: int,
     numbers: np.ndarray,
@@ -63,9 +63,9 @@ def expand(
         own_key = shifted(key, earlier_draws)
         if len(any_live):
             point = uniform(draw(key, -3)) * any_live[vertex]
-            counts[place] = some_live_heads(slots, own_key, vertex, point, heads[size:])
+            counts[place] = some_live_heads(edges, own_key, vertex, point, heads[size:])
         else:
-            counts[place] = live_heads(slots, own_key, vertex, heads, size) - size
+            counts[place] = live_heads(edges, own_key, vertex, heads, size) - size
         size += counts[place]
     return counts
 
@@ -77,30 +77,38 @@ def admit(
     size: int,
     offers: Visits,
     sentinels: np.ndarray,
-    fates: np.ndarray,
-    closing_fate: int,
+    statuses: np.ndarray,
+    closing_status: int,
     lengths: np.ndarray,
 ) -> tuple[int, int]:
-    """Log the offers that are new to their walk, or come from a seed of a smaller rank.
+    """Log the offers that are new to their traversal, or come from a seed of a smaller rank.
 
     Those are also moved to the front of `offers`. Returns the log's new size, and their number.
     """
     taken = 0
-    for offer in range(len(offers.walks)):
-        walk, vertex, rank = offers.walks[offer], offers.vertices[offer], offers.ranks[offer]
-        if fates[walk] >= closing_fate:
+    for offer in range(len(offers.traversals)):
+        traversal, vertex, rank = (
+            offers.traversals[offer],
+            offers.vertices[offer],
+            offers.ranks[offer],
+        )
+        if statuses[traversal] >= closing_status:
             continue
-        slot = _slot_of(table, log, walk, vertex)
+        slot = _slot_of(table, log, traversal, vertex)
         if table[slot] < 0:
-            table[slot], log.walks[size], log.vertices[size] = size, walk, vertex
+            table[slot], log.traversals[size], log.vertices[size] = size, traversal, vertex
             size += 1
-            lengths[walk] += 1
+            lengths[traversal] += 1
             if place_of(sentinels, vertex) >= 0:
-                fates[walk] = max(fates[walk], MET_SENTINEL)
+                statuses[traversal] = max(statuses[traversal], MET_SENTINEL)
         elif log.ranks[table[slot]] <= rank:
             continue
         log.ranks[table[slot]] = rank
-        offers.walks[taken], offers.vertices[taken], offers.ranks[taken] = walk, vertex, rank
+        offers.traversals[taken], offers.vertices[taken], offers.ranks[taken] = (
+            traversal,
+            vertex,
+            rank,
+        )
         taken += 1
     return size, taken
 
@@ -110,17 +118,19 @@ def index_log(table: np.ndarray, log: Visits, size: int) -> None:
     """Fill `table`, whose length is a power of two, with the places of the first visits."""
     table[:] = -1
     for place in range(size):
-        table[_slot_of(table, log, log.walks[place], log.vertices[place])] = place
+        table[_slot_of(table, log, log.traversals[place], log.vertices[place])] = place
 
 
 @compiled
-def by_walk(walks: np.ndarray, vertices: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
-    """Lay out each walk's vertices from its start. A negative start leaves the walk out."""
+def by_traversal(
+    traversals: np.ndarray, vertices: np.ndarray, starts: np.ndarray, size: int
+) -> np.ndarray:
+    """Lay out each traversal's vertices from its start. A negative start leaves it out."""
     members, ends = np.empty(size, vertices.dtype), starts.copy()
-    for place, walk in enumerate(walks):
-        if starts[walk] >= 0:
-            members[ends[walk]] = vertices[place]
-            ends[walk] += 1
+    for place, traversal in enumerate(traversals):
+        if starts[traversal] >= 0:
+            members[ends[traversal]] = vertices[place]
+            ends[traversal] += 1
     return members
 
 
@@ -136,12 +146,12 @@ def place_of(keys: np.ndarray, key: int) -> int:
 
 
 @inlined
-def _slot_of(table: np.ndarray, log: Visits, walk: int, vertex: int) -> np.uint64:
+def _slot_of(table: np.ndarray, log: Visits, traversal: int, vertex: int) -> np.uint64:
     mask = np.uint64(len(table) - 1)
-    slot = draw(np.uint64(vertex), walk) & mask
+    slot = draw(np.uint64(vertex), traversal) & mask
     while table[slot] >= 0:
         place = np.uint64(table[slot])
-        if log.walks[place] == walk and log.vertices[place] == vertex:
+        if log.traversals[place] == traversal and log.vertices[place] == vertex:
             break
         slot = (slot + np.uint64(1)) & mask
     return slot

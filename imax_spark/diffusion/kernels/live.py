@@ -17,16 +17,16 @@ import numpy as np
 from imax_spark.compiled import inlined
 from imax_spark.diffusion.kernels.draws import LONG_GAP, draw, exponential, gap_from, uniform
 
-SAME = 0  # every slot has one chance, whose scale is scales[0] and whose table is `gaps`
-EQUAL = 1  # all slots of vertex v have one chance, whose scale is scales[v]
-FALLING = 2  # slot s has chance highs[s] and scale scales[s], falling along the vertex's slots
-CLAIMED = 3  # slot s is live if its head's one uniform draw lies in [lows[s], highs[s])
-ONE_OF = 4  # the slot whose [lows[s], highs[s]) holds the vertex's own draw is live
+ONE_P = 0  # every edge has one chance, whose scale is scales[0] and whose table is `gaps`
+VERTEX_P = 1  # all edges of vertex v have one chance, whose scale is scales[v]
+EDGE_P = 2  # edge s has chance highs[s] and scale scales[s], falling along the vertex's edges
+THRESHOLD_FORWARD = 3  # edge s is live if its head's one uniform draw lies in [lows[s], highs[s])
+THRESHOLD_REVERSE = 4  # the edge whose [lows[s], highs[s]) holds the vertex's own draw is live
 
 BATCH = 128  # the most vertices for one call of `live_heads_of_all`
 
 
-class Slots(NamedTuple):
+class EdgeSampler(NamedTuple):
     """A graph's edges as tries. The scale of a chance q is -1 / log(1 - q)."""
 
     kind: int
@@ -39,27 +39,31 @@ class Slots(NamedTuple):
 
 
 @inlined
-def live_heads(slots: Slots, key: np.uint64, vertex: int, buffer: np.ndarray, size: int) -> int:
-    """Append the heads of the vertex's live slots to `buffer[:size]`; return the new size."""
-    start, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
-    if slots.kind == SAME:
-        return _same(slots, key, gap_from(slots.gaps, draw(key, start)), start, end, buffer, size)
-    if slots.kind == EQUAL:
-        return _equal(slots, key, slots.scales[vertex], start, end, buffer, size)
-    if slots.kind == FALLING:
-        return _falling(slots, key, start, end, buffer, size)
-    if slots.kind == ONE_OF:
-        return _one_of(slots, uniform(draw(key, vertex)), start, end, buffer, size)
-    for slot in range(np.uint64(start), np.uint64(end)):
-        point = uniform(draw(key, slots.heads[slot]))
-        buffer[np.uint64(size)] = slots.heads[slot]
-        size += (slots.lows[slot] <= point) & (point < slots.highs[slot])
+def live_heads(
+    edges: EdgeSampler, key: np.uint64, vertex: int, buffer: np.ndarray, size: int
+) -> int:
+    """Append the heads of the vertex's live edges to `buffer[:size]`; return the new size."""
+    start, end = edges.offsets[vertex], edges.offsets[vertex + np.uint32(1)]
+    if edges.kind == ONE_P:
+        return _with_one_p(
+            edges, key, gap_from(edges.gaps, draw(key, start)), start, end, buffer, size
+        )
+    if edges.kind == VERTEX_P:
+        return _with_vertex_p(edges, key, edges.scales[vertex], start, end, buffer, size)
+    if edges.kind == EDGE_P:
+        return _with_edge_p(edges, key, start, end, buffer, size)
+    if edges.kind == THRESHOLD_REVERSE:
+        return _by_threshold(edges, uniform(draw(key, vertex)), start, end, buffer, size)
+    for edge in range(np.uint64(start), np.uint64(end)):
+        point = uniform(draw(key, edges.heads[edge]))
+        buffer[np.uint64(size)] = edges.heads[edge]
+        size += (edges.lows[edge] <= point) & (point < edges.highs[edge])
     return size
 
 
 @inlined
 def live_heads_of_all(
-    slots: Slots,
+    edges: EdgeSampler,
     key: np.uint64,
     queue: np.ndarray,
     first: int,
@@ -69,114 +73,124 @@ def live_heads_of_all(
 ) -> int:
     """Fill `buffer` as `live_heads` would for each of `queue[first:last]`; return the size."""
     size, places = 0, range(np.uint64(first), np.uint64(last))
-    if slots.kind != SAME:
+    if edges.kind != ONE_P:
         for place in places:
-            size = live_heads(slots, key, queue[place], buffer, size)
+            size = live_heads(edges, key, queue[place], buffer, size)
         return size
-    # Most vertices have no live slot. Sifting those out without a branch halves the time.
+    # Most vertices have no live edge. Sifting those out without a branch halves the time.
     count, one, two, three = np.uint64(0), np.uint64(1), np.uint64(2), np.uint64(3)
     for place in places:
         vertex = queue[place]
-        start, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
-        gap = gap_from(slots.gaps, draw(key, start))
+        start, end = edges.offsets[vertex], edges.offsets[vertex + np.uint32(1)]
+        gap = gap_from(edges.gaps, draw(key, start))
         pending[count], pending[count + one], pending[count + two] = gap, start, end
         count += three * np.uint64(start + gap < end)
     at = np.uint64(0)
     while at < count:
-        size = _same(slots, key, pending[at], pending[at + one], pending[at + two], buffer, size)
+        size = _with_one_p(
+            edges, key, pending[at], pending[at + one], pending[at + two], buffer, size
+        )
         at += three
     return size
 
 
 @inlined
 def some_live_heads(
-    slots: Slots, key: np.uint64, vertex: int, point: float, buffer: np.ndarray
+    edges: EdgeSampler, key: np.uint64, vertex: int, point: float, buffer: np.ndarray
 ) -> int:
-    """Fill `buffer` as `live_heads` would, given that a slot is live; return the size.
+    """Fill `buffer` as `live_heads` would, given that a edge is live; return the size.
 
-    `point` is uniform below the chance that any slot is, and decides which is the first.
+    `point` is uniform below the chance that any edge is, and decides which is the first.
     """
-    first, end = slots.offsets[vertex], slots.offsets[vertex + np.uint32(1)]
-    if slots.kind == ONE_OF:
-        return _one_of(slots, point, first, end, buffer, 0)
-    if slots.kind != FALLING:
-        scale = slots.scales[vertex if slots.kind == EQUAL else np.uint32(0)]
+    first, end = edges.offsets[vertex], edges.offsets[vertex + np.uint32(1)]
+    if edges.kind == THRESHOLD_REVERSE:
+        return _by_threshold(edges, point, first, end, buffer, 0)
+    if edges.kind != EDGE_P:
+        scale = edges.scales[vertex if edges.kind == VERTEX_P else np.uint32(0)]
         first += int(min(-math.log1p(-point) * scale, end - first - 1))
-        buffer[0] = slots.heads[first]
-        if slots.kind == SAME:
-            gap = gap_from(slots.gaps, draw(key, first + 1))
-            return _same(slots, key, gap, first + 1, end, buffer, 1)
-        return _equal(slots, key, scale, first + 1, end, buffer, 1)
-    all_failed = 1 - slots.highs[first]
-    while all_failed >= 1 - point and first + 1 < end and slots.highs[first + 1] > 0:
+        buffer[0] = edges.heads[first]
+        if edges.kind == ONE_P:
+            gap = gap_from(edges.gaps, draw(key, first + 1))
+            return _with_one_p(edges, key, gap, first + 1, end, buffer, 1)
+        return _with_vertex_p(edges, key, scale, first + 1, end, buffer, 1)
+    all_failed = 1 - edges.highs[first]
+    while all_failed >= 1 - point and first + 1 < end and edges.highs[first + 1] > 0:
         first += 1
-        all_failed *= 1 - slots.highs[first]
-    buffer[0] = slots.heads[first]
-    return _falling(slots, key, first + 1, end, buffer, 1)
+        all_failed *= 1 - edges.highs[first]
+    buffer[0] = edges.heads[first]
+    return _with_edge_p(edges, key, first + 1, end, buffer, 1)
 
 
 @inlined
-def _same(
-    slots: Slots, key: np.uint64, gap: Any, slot: int, end: int, buffer: np.ndarray, size: int
+def _with_one_p(
+    edges: EdgeSampler, key: np.uint64, gap: Any, edge: int, end: int, buffer: np.ndarray, size: int
 ) -> int:
-    index = slot
-    while slot + gap < end:
-        buffer[np.uint64(size)] = slots.heads[np.uint64(slot + gap)]
+    index = edge
+    while edge + gap < end:
+        buffer[np.uint64(size)] = edges.heads[np.uint64(edge + gap)]
         live = gap != LONG_GAP
-        size, slot, index = size + live, slot + gap + live, index + 1
-        gap = gap_from(slots.gaps, draw(key, index))
+        size, edge, index = size + live, edge + gap + live, index + 1
+        gap = gap_from(edges.gaps, draw(key, index))
     return size
 
 
 @inlined
-def _equal(
-    slots: Slots, key: np.uint64, scale: float, slot: int, end: int, buffer: np.ndarray, size: int
+def _with_vertex_p(
+    edges: EdgeSampler,
+    key: np.uint64,
+    scale: float,
+    edge: int,
+    end: int,
+    buffer: np.ndarray,
+    size: int,
 ) -> int:
-    index = slot
-    while slot < end:
+    index = edge
+    while edge < end:
         gap = exponential(draw(key, index)) * scale
-        if not gap < end - slot:
+        if not gap < end - edge:
             break
-        slot += int(gap)
-        buffer[np.uint64(size)] = slots.heads[np.uint64(slot)]
-        size, slot, index = size + 1, slot + 1, index + 1
+        edge += int(gap)
+        buffer[np.uint64(size)] = edges.heads[np.uint64(edge)]
+        size, edge, index = size + 1, edge + 1, index + 1
     return size
 
 
 @inlined
-def _falling(
-    slots: Slots, key: np.uint64, slot: int, end: int, buffer: np.ndarray, size: int
+def _with_edge_p(
+    edges: EdgeSampler, key: np.uint64, edge: int, end: int, buffer: np.ndarray, size: int
 ) -> int:
-    """Skip as if the rest were as likely as this slot, then keep the hit by its true share."""
-    index = 2 * slot
-    while slot < end:
-        bound = slots.highs[np.uint64(slot)]
-        gap = exponential(draw(key, index)) * slots.scales[np.uint64(slot)]
-        if not gap < end - slot:
+    """Skip as if the rest were as likely as this edge, then keep the hit by its true share."""
+    index = 2 * edge
+    while edge < end:
+        bound = edges.highs[np.uint64(edge)]
+        gap = exponential(draw(key, index)) * edges.scales[np.uint64(edge)]
+        if not gap < end - edge:
             break
-        slot += int(gap)
-        buffer[np.uint64(size)] = slots.heads[np.uint64(slot)]
-        size += uniform(draw(key, index + 1)) * bound < slots.highs[np.uint64(slot)]
-        slot, index = slot + 1, index + 2
+        edge += int(gap)
+        buffer[np.uint64(size)] = edges.heads[np.uint64(edge)]
+        size += uniform(draw(key, index + 1)) * bound < edges.highs[np.uint64(edge)]
+        edge, index = edge + 1, index + 2
     return size
 
 
 @inlined
-def _one_of(slots: Slots, point: float, low: int, high: int, buffer: np.ndarray, size: int) -> int:
-    if low == high or point >= slots.highs[high - 1]:
+def _by_threshold(
+    edges: EdgeSampler, point: float, low: int, high: int, buffer: np.ndarray, size: int
+) -> int:
+    if low == high or point >= edges.highs[high - 1]:
         return size
     high -= 1
     while low < high:
         middle = (low + high) >> 1
-        if point < slots.highs[np.uint64(middle)]:
+        if point < edges.highs[np.uint64(middle)]:
             high = middle
         else:
             low = middle + 1
-    buffer[np.uint64(size)] = slots.heads[np.uint64(low)]
+    buffer[np.uint64(size)] = edges.heads[np.uint64(low)]
     return size + 1
 
 
-def new_buffer(slots: Slots) -> np.ndarray:
+def new_buffer(edges: EdgeSampler) -> np.ndarray:
     """Return room for the live heads of `BATCH` distinct vertices."""
-    longest = int(np.diff(slots.offsets).max())
-    return np.empty(min(BATCH * longest, len(slots.heads)) + 1, np.uint32)
+    longest = int(np.diff(edges.offsets).max())
+    return np.empty(min(BATCH * longest, len(edges.heads)) + 1, np.uint32)

@@ -14,7 +14,7 @@ import numpy as np
 
 from imax_spark.compiled import compiled, inlined
 from imax_spark.diffusion.kernels.draws import draw, stratified, uniform
-from imax_spark.diffusion.kernels.live import Slots, live_heads, some_live_heads
+from imax_spark.diffusion.kernels.live import EdgeSampler, live_heads, some_live_heads
 
 # Marks above any set's number, so that one comparison tells a new vertex from all the others.
 SENTINEL = 2**31 - 2
@@ -29,7 +29,7 @@ class Roots(NamedTuple):
 
 @compiled
 def sample_sets(
-    slots: Slots,
+    edges: EdgeSampler,
     roots: Roots,
     marks: np.ndarray,
     buffer: np.ndarray,
@@ -58,7 +58,7 @@ def sample_sets(
         if filled + vertex_count >= len(members):
             members = np.concatenate((members[:filled], np.empty(len(members), np.uint32)))
         filled, kept, stopped, work, drawn = _fill(
-            slots, roots, marks, buffer, stream, first, count, steps, keep, work_limit, any_reached,
+            edges, roots, marks, buffer, stream, first, count, steps, keep, work_limit, any_reached,
             members, sizes, stopped_roots, (filled, kept, stopped, work, drawn),
         )  # fmt: skip
     return drawn, work, members[:filled], sizes[:kept], stopped_roots[:stopped]
@@ -66,7 +66,7 @@ def sample_sets(
 
 @inlined
 def _fill(
-    slots: Slots,
+    edges: EdgeSampler,
     roots: Roots,
     marks: np.ndarray,
     buffer: np.ndarray,
@@ -89,41 +89,41 @@ def _fill(
         root = _root(roots, stratified(stream, first + drawn))
         drawn += 1
         buffer[0], size = root, 1
-        head = tail = level_end = filled
+        front = back = level_end = filled
         depth, met = -1, 0
         while True:
             for place in range(np.uint64(size)):
                 source = buffer[place]
                 mark = marks[source]
-                marks[source], members[np.uint64(tail)] = max(mark, drawn), source
-                tail += mark < drawn
+                marks[source], members[np.uint64(back)] = max(mark, drawn), source
+                back += mark < drawn
                 if mark >= SENTINEL:
                     met = max(met, mark)
                     if (
                         mark == SENTINEL
                         and any_reached
-                        and not _among(members, filled, tail, source)
+                        and not _among(members, filled, back, source)
                     ):
-                        members[np.uint64(tail)] = source  # someone reached may lie behind it
-                        tail += 1
-            if head == tail or met == REACHED or (met and not any_reached):
+                        members[np.uint64(back)] = source  # someone reached may lie behind it
+                        back += 1
+            if front == back or met == REACHED or (met and not any_reached):
                 break
-            if head == level_end:
-                level_end, depth = tail, depth + 1
+            if front == level_end:
+                level_end, depth = back, depth + 1
                 if depth == steps:
                     break
-            if head == filled:
+            if front == filled:
                 point = uniform(draw(key, -3)) * roots.any_live[root]
-                size = some_live_heads(slots, key, root, point, buffer)
+                size = some_live_heads(edges, key, root, point, buffer)
             else:
-                size = live_heads(slots, key, members[np.uint64(head)], buffer, 0)
-            head += 1
-        work += tail - filled + 1
+                size = live_heads(edges, key, members[np.uint64(front)], buffer, 0)
+            front += 1
+        work += back - filled + 1
         stopped_roots[stopped] = root
         stopped += met == SENTINEL
         if keep and not met:
-            sizes[kept] = tail - filled
-            filled, kept = tail, kept + 1
+            sizes[kept] = back - filled
+            filled, kept = back, kept + 1
     return filled, kept, stopped, work, drawn
 
 

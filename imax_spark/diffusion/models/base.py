@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion import edge_arrays
-from imax_spark.diffusion.kernels.live import FALLING
+from imax_spark.diffusion.kernels.live import EDGE_P
 from imax_spark.graph.compact import CompactGraph
 from imax_spark.graph.graph import Graph, Shape
 from imax_spark.graph.pairs import hazard_of
@@ -106,7 +106,7 @@ class Model(ABC):
 
     def sampler_kind(self, shape: Shape, backward: bool) -> int:
         """Return the cheapest of the kinds in `kernels.live` that can hold the model."""
-        return FALLING
+        return EDGE_P
 
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
         """Return what an edge sampler of this kind needs beside the shard (see `edge_arrays`)."""

@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion import edge_arrays
-from imax_spark.diffusion.kernels.live import FALLING, SAME
+from imax_spark.diffusion.kernels.live import EDGE_P, ONE_P
 from imax_spark.diffusion.models.base import Model, has_few_repeats
 from imax_spark.graph.compact import CompactGraph
 from imax_spark.graph.graph import Graph, Shape
@@ -39,12 +39,12 @@ class IndependentCascade(Model):
         return False
 
     def sampler_kind(self, shape: Shape, backward: bool) -> int:
-        return SAME if has_few_repeats(shape) else FALLING
+        return ONE_P if has_few_repeats(shape) else EDGE_P
 
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
         if self.p is None:
             return super().sampler_arrays(shard, kind)
-        if kind == SAME:
+        if kind == ONE_P:
             return edge_arrays.one_p(shard, self.p)
         return edge_arrays.p_for_each_edge(shard, edge_arrays.any_succeeds(self.p, shard.counts))
 

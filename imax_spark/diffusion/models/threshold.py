@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion import edge_arrays
-from imax_spark.diffusion.kernels.live import CLAIMED, ONE_OF
+from imax_spark.diffusion.kernels.live import THRESHOLD_FORWARD, THRESHOLD_REVERSE
 from imax_spark.diffusion.models.weighted import WeightedCascade, with_inflow
 from imax_spark.errors import InputError
 from imax_spark.graph.compact import CompactGraph
@@ -69,10 +69,10 @@ class LinearThreshold(WeightedCascade):
         return not backward
 
     def sampler_kind(self, shape: Shape, backward: bool) -> int:
-        return ONE_OF if backward else CLAIMED
+        return THRESHOLD_REVERSE if backward else THRESHOLD_FORWARD
 
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
-        if kind == CLAIMED:
+        if kind == THRESHOLD_FORWARD:
             return {"lows": shard.arrays["low"], "highs": shard.arrays["high"]}
         weights = shard.mass
         if weights is None:

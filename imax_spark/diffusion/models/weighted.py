@@ -8,7 +8,7 @@ from pyspark.sql import functions as F
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion import edge_arrays
-from imax_spark.diffusion.kernels.live import EQUAL, FALLING
+from imax_spark.diffusion.kernels.live import EDGE_P, VERTEX_P
 from imax_spark.diffusion.models.base import Model, has_few_repeats
 from imax_spark.graph.compact import CompactGraph
 from imax_spark.graph.graph import Graph, Shape
@@ -33,13 +33,13 @@ class WeightedCascade(Model):
         return shape.mass is None and not backward  # a backward shard has all rows into a vertex
 
     def sampler_kind(self, shape: Shape, backward: bool) -> int:
-        return EQUAL if backward and has_few_repeats(shape) else FALLING
+        return VERTEX_P if backward and has_few_repeats(shape) else EDGE_P
 
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
         if shard.arrays.keys() & {"high", "hazard"}:
             return super().sampler_arrays(shard, kind)
         into = 1 / np.maximum(shard.rows, 1)
-        if kind == EQUAL:
+        if kind == VERTEX_P:
             return edge_arrays.p_for_each_vertex(shard, into)
         chances = edge_arrays.any_succeeds(shard.pairs.of_tails(into), shard.counts)
         return edge_arrays.p_for_each_edge(shard, chances)

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
-from imax_spark.diffusion.kernels.cascade import new_workspace, sum_marginal_gains
+from imax_spark.diffusion.edge_samplers import edge_sampler, forward_edges, step_limit
+from imax_spark.diffusion.kernels.cascade import new_state, sum_marginal_gains
 from imax_spark.diffusion.kernels.draws import stream_key
 from imax_spark.diffusion.simulator import Simulator
-from imax_spark.diffusion.slots import as_slots, forward_slots, step_limit
 from imax_spark.graph.compact import compact_copy
 
 _VALUE_BITS = 38  # leaves a double 15 bits for the sum over samples
@@ -21,7 +21,7 @@ _VALUE_BITS = 38  # leaves a double 15 bits for the sum over samples
 class _SumOfGains:
     """All that a task needs to sum some candidates' gains over a range of samples."""
 
-    slots: Shared
+    edges: Shared
     goal: Shared  # reached, values, deductions
     stream: np.uint64
     steps: int
@@ -30,10 +30,10 @@ class _SumOfGains:
     hub: int
 
     def __call__(self, samples: range) -> np.ndarray:
-        slots = as_slots(self.slots.arrays)
+        edges = edge_sampler(self.edges.arrays)
         reached, values, deductions = self.goal.arrays.values()
         return sum_marginal_gains(
-            slots, new_workspace(slots), self.stream, samples.start, len(samples), self.steps,
+            edges, new_state(edges), self.stream, samples.start, len(samples), self.steps,
             np.concatenate([reached, self.seeds]), self.candidates, self.hub, values, len(reached),
             deductions,
         )  # fmt: skip
@@ -50,7 +50,7 @@ class CascadeGains:
         self._unit = 2.0 ** (math.ceil(math.log2(self.vertices.values.sum() or 1)) - _VALUE_BITS)
         whole, reached = np.rint(self.vertices.values / self._unit), self.vertices.reached
         figures = {"reached": reached, "values": whole, "deductions": goal.deductions(whole)}
-        self._shared = forward_slots(graph, model), Shared(figures)
+        self._shared = forward_edges(graph, model), Shared(figures)
         self._draws = stream_key(simulator.random_seed, "greedy"), step_limit(graph, model)
         self._workers = Workers(graph.scratch)
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
+from imax_spark.diffusion.edge_samplers import backward_edges, edge_sampler, step_limit
 from imax_spark.diffusion.goal import Goal, RootWeights, balancing_scales
 from imax_spark.diffusion.kernels.live import new_buffer
 from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets
@@ -20,7 +21,6 @@ from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.reachability import Reachability
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler, SetRequest
-from imax_spark.diffusion.slots import as_slots, backward_slots, step_limit
 from imax_spark.graph.compact import backward_copy
 from imax_spark.graph.graph import Graph
 
@@ -32,17 +32,17 @@ _SETS_TO_SEE_WASTE = 1_000
 class _Draw:
     """All that a task needs to draw a range of sets."""
 
-    slots: Shared
+    edges: Shared
     roots: Shared  # the arrays of Roots, and `reached`
     steps: int
     request: SetRequest
 
     def __call__(self, numbers: range, work_limit: int = 2**62) -> RRSets:
-        slots, arrays = as_slots(self.slots.arrays), self.roots.arrays
-        marks = np.zeros(len(slots.offsets) - 1, np.int32)
+        edges, arrays = edge_sampler(self.edges.arrays), self.roots.arrays
+        marks = np.zeros(len(edges.offsets) - 1, np.int32)
         marks[self.request.sentinels], marks[arrays["reached"]] = SENTINEL, REACHED
         drawn = sample_sets(
-            slots, Roots(*(arrays[name] for name in Roots._fields)), marks, new_buffer(slots),
+            edges, Roots(*(arrays[name] for name in Roots._fields)), marks, new_buffer(edges),
             self.request.stream, numbers.start, min(len(numbers), work_limit), self.steps,
             self.request.keep, work_limit,
         )  # fmt: skip
@@ -57,9 +57,9 @@ class MappedSampler(Sampler):
     ) -> None:
         super().__init__(graph, goal, random_seed, memory_budget)
         self._workers, self._steps = Workers(graph.scratch), step_limit(graph, model)
-        self._slots = backward_slots(graph, model)
+        self._edges = backward_edges(graph, model)
         self._graph, self._model = graph, model
-        self._weigh_roots(goal.columns(), self._slots.arrays["any_live"])
+        self._weigh_roots(goal.columns(), self._edges.arrays["any_live"])
 
     def _weigh_roots(self, columns: Arrays, any_live: np.ndarray) -> None:
         graph, weights = self._graph, RootWeights(self._steps != 0, self.root_scales)
@@ -127,11 +127,11 @@ class MappedSampler(Sampler):
         return distinct, counts[distinct]
 
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
-        return _Draw(self._slots, self._roots, self._steps, request)(numbers, sampler.PROBE_WORK)
+        return _Draw(self._edges, self._roots, self._steps, request)(numbers, sampler.PROBE_WORK)
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         # A set travels in under a third of the bytes that it takes here.
         at_once = like.count_in_bytes(3 * self._workers.result_budget)
         jobs = split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], self._workers.tasks)
-        draw = _Draw(self._slots, self._roots, self._steps, request)
-        return self._workers.map(draw, jobs, self._slots, self._roots)
+        draw = _Draw(self._edges, self._roots, self._steps, request)
+        return self._workers.map(draw, jobs, self._edges, self._roots)

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from imax_spark.diffusion.goal import Goal
-from imax_spark.diffusion.kernels.levels import MET_SENTINEL, OPEN, by_walk
+from imax_spark.diffusion.kernels.levels import MET_SENTINEL, OPEN, by_traversal
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler, SetRequest
-from imax_spark.diffusion.sites import Site, backward_sites
-from imax_spark.diffusion.walks import Wave, most_visits
+from imax_spark.diffusion.shard_views import ShardView, backward_views
+from imax_spark.diffusion.traversals import Batch, most_visits
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
 
@@ -30,32 +30,32 @@ class ShardedSampler(Sampler):
         self, graph: Graph, model: Model, goal: Goal, random_seed: int, memory_budget: int
     ) -> None:
         super().__init__(graph, goal, random_seed, memory_budget)
-        self._sites = backward_sites(graph, model, goal)
-        self._sampled_by_site, totals = np.array(self._sites.map_all(_sums)).T
-        self.sampled, self.total = float(self._sampled_by_site.sum()), float(totals.sum())
+        self._views = backward_views(graph, model, goal)
+        self._sampled_by_view, totals = np.array(self._views.map_all(_sums)).T
+        self.sampled, self.total = float(self._sampled_by_view.sum()), float(totals.sum())
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
         return np.array(keys, np.int64)
 
     def look_up(self, numbers: np.ndarray, column: str) -> np.ndarray:
-        return self._sites.look_up(numbers, partial(_column, column))
+        return self._views.look_up(numbers, partial(_column, column))
 
     def map_parts(
         self, function: Callable[..., Any], numbers: np.ndarray, *figures: np.ndarray
     ) -> list[Any]:
-        places, nowhere = self._sites.shards.route(numbers), np.zeros(0, int)
+        places, nowhere = self._views.shards.route(numbers), np.zeros(0, int)
         requests = {
-            site: [column[places.get(site, nowhere)] for column in (numbers, *figures)]
-            for site in range(len(self._sites))
+            view: [column[places.get(view, nowhere)] for column in (numbers, *figures)]
+            for view in range(len(self._views))
         }
-        return list(self._sites.map(partial(_map_part, function), requests).values())
+        return list(self._views.map(partial(_map_part, function), requests).values())
 
     def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(numbers, return_counts=True)
 
-    def batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Wave:
-        batch = Wave(self._sites, request.stream, numbers, self.memory_budget, most)
-        return batch.trace_back(self._sampled_by_site, request.sentinels)
+    def batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Batch:
+        batch = Batch(self._views, request.stream, numbers, self.memory_budget, most)
+        return batch.trace_back(self._sampled_by_view, request.sentinels)
 
     def batch_size(self, like: RRSets) -> int:
         """Return how many sets like these fit one batch."""
@@ -76,28 +76,28 @@ class ShardedSampler(Sampler):
         return [_sets_of(batch, batch.count, request.keep)]
 
 
-def _sets_of(batch: Wave, count: int, keep: bool) -> RRSets:
-    """Return the batch's first `count` walks."""
-    wanted = np.arange(len(batch.fates)) < count
-    kept = wanted & (batch.fates == OPEN) & keep
+def _sets_of(batch: Batch, count: int, keep: bool) -> RRSets:
+    """Return the batch's first `count` traversals."""
+    wanted = np.arange(len(batch.statuses)) < count
+    kept = wanted & (batch.statuses == OPEN) & keep
     sizes = batch.lengths[kept]
     starts = np.full(len(kept), -1)
     starts[kept] = np.cumsum(sizes) - sizes
-    members = by_walk(batch.visits.walks, batch.visits.vertices, starts, sizes.sum())
-    stopped = batch.roots[wanted & (batch.fates == MET_SENTINEL)]
+    members = by_traversal(batch.visits.traversals, batch.visits.vertices, starts, sizes.sum())
+    stopped = batch.roots[wanted & (batch.statuses == MET_SENTINEL)]
     visits = int(batch.work[:count].sum())
     return RRSets(count, visits, narrowed(members), sizes.astype(np.int32), narrowed(stopped))
 
 
-def _sums(site: Site, _: None) -> tuple[float, float]:
-    vertices = site.people()
+def _sums(view: ShardView, _: None) -> tuple[float, float]:
+    vertices = view.people()
     return vertices["cumulative"][-1], vertices["value"].sum()
 
 
-def _column(name: str, site: Site) -> np.ndarray:
-    return site.people()[name]
+def _column(name: str, view: ShardView) -> np.ndarray:
+    return view.people()[name]
 
 
-def _map_part(function: Callable[..., Any], site: Site, columns: list[np.ndarray]) -> Any:
-    vertices, (keys, *figures) = site.people(), columns
+def _map_part(function: Callable[..., Any], view: ShardView, columns: list[np.ndarray]) -> Any:
+    vertices, (keys, *figures) = view.people(), columns
     return function(vertices, np.searchsorted(vertices["keys"], keys), *figures)

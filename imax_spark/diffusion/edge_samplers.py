@@ -9,7 +9,7 @@ import numpy as np
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.workers import Shared
 from imax_spark.diffusion.kernels.cascade import UNLIMITED
-from imax_spark.diffusion.kernels.live import Slots
+from imax_spark.diffusion.kernels.live import EdgeSampler
 from imax_spark.diffusion.models.base import Model
 from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.graph import Graph
@@ -25,14 +25,14 @@ def step_limit(graph: Graph, model: Model) -> int:
 
 
 def sampler_arrays(shard: Shard, model: Model, kind: int) -> Arrays:
-    """Return the arrays for `as_slots` that are not the shard's own."""
+    """Return the arrays for `edge_sampler` that are not the shard's own."""
     return {"kind": np.array(kind), **model.sampler_arrays(shard, kind)}
 
 
-def as_slots(arrays: Arrays) -> Slots:
-    """Return the slots for a shard's arrays, updated with its `sampler_arrays`."""
+def edge_sampler(arrays: Arrays) -> EdgeSampler:
+    """Return the edge sampler for a shard's arrays, updated with its `sampler_arrays`."""
     heads = arrays["heads"]
-    return Slots(
+    return EdgeSampler(
         arrays["kind"].item(),
         arrays["offsets"],
         heads.view(np.uint32) if heads.dtype == np.int32 else heads,
@@ -43,25 +43,25 @@ def as_slots(arrays: Arrays) -> Slots:
     )
 
 
-def forward_slots(graph: Graph, model: Model) -> Shared:
+def forward_edges(graph: Graph, model: Model) -> Shared:
     """Return the tries that leave each vertex of the compact graph."""
-    return _forward_slots(graph, replace(model, max_steps=None))
+    return _forward_edges(graph, replace(model, max_steps=None))
 
 
-def backward_slots(graph: Graph, model: Model) -> Shared:
+def backward_edges(graph: Graph, model: Model) -> Shared:
     """Return the tries that enter each vertex of the compact graph."""
-    return _backward_slots(graph, replace(model, max_steps=None))
+    return _backward_edges(graph, replace(model, max_steps=None))
 
 
 @KeptWithGraph
-def _forward_slots(graph: Graph, model: Model) -> Shared:
+def _forward_edges(graph: Graph, model: Model) -> Shared:
     compact = compact_copy(graph)
     intervals = model.intervals(compact) if model.needs_intervals(graph.shape, False) else {}
     return _share({**compact.arrays, **intervals}, model, model.sampler_kind(graph.shape, False))
 
 
 @KeptWithGraph
-def _backward_slots(graph: Graph, model: Model) -> Shared:
+def _backward_edges(graph: Graph, model: Model) -> Shared:
     arrays = dict(backward_copy(graph).arrays)
     if model.needs_intervals(graph.shape, True):
         compact = compact_copy(graph)

@@ -14,10 +14,16 @@ from imax_spark.cluster.tasks.cells import ArrayCache
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.runner import Task
 from imax_spark.cluster.tasks.workers import Workers
+from imax_spark.diffusion.edge_samplers import sampler_arrays, step_limit
 from imax_spark.diffusion.goal import Goal, RootWeights
-from imax_spark.diffusion.kernels.live import CLAIMED, EQUAL, FALLING, ONE_OF, SAME
+from imax_spark.diffusion.kernels.live import (
+    EDGE_P,
+    ONE_P,
+    THRESHOLD_FORWARD,
+    THRESHOLD_REVERSE,
+    VERTEX_P,
+)
 from imax_spark.diffusion.models.base import Model
-from imax_spark.diffusion.slots import sampler_arrays, step_limit
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard
@@ -28,11 +34,11 @@ SMALL_WORK = 150_000  # visits that take less time than starting a Spark job
 
 
 @dataclass(frozen=True)
-class Site:
+class ShardView:
     """All that a task needs to use one shard. It works out the last two for itself."""
 
     shard: CachedArrays
-    roles: CachedArrays | None
+    columns: CachedArrays | None
     cached_tries: CachedArrays
     cached_people: CachedArrays
     kind: int
@@ -42,24 +48,27 @@ class Site:
     directed: bool
 
     def tries(self) -> Arrays:
-        """Return the arrays for `slots.as_slots`, with the vertices' `keys`."""
+        """Return the arrays for `edge_samplers.edge_sampler`, with the vertices' `keys`."""
         shard = Shard(self.shard.open())
         tries = self.cached_tries.open_or_make(lambda: sampler_arrays(shard, self.model, self.kind))
         return {**shard.arrays, **tries}
 
-    def own_roles(self) -> Arrays:
-        return self.roles.open() if self.roles else {}
+    def goal_columns(self) -> Arrays:
+        return self.columns.open() if self.columns else {}
 
     def people(self) -> Arrays:
         return self.cached_people.open_or_make(
             lambda: self.root_weights(
-                Shard(self.shard.open()), self.directed, self.own_roles(), self.tries()["any_live"]
+                Shard(self.shard.open()),
+                self.directed,
+                self.goal_columns(),
+                self.tries()["any_live"],
             )
         )
 
 
-class Sites:
-    """The sites of one direction."""
+class ShardViews:
+    """A view of each shard of one direction."""
 
     def __init__(self, graph: Graph, model: Model, goal: Goal, backward: bool) -> None:
         if model.needs_intervals(graph.shape, backward):
@@ -69,13 +78,13 @@ class Sites:
         self.steps, self.any_reached = step_limit(graph, model), goal.reached_count > 0
         self.result_budget = Workers(graph.scratch).result_budget
         cluster, kind = graph.scratch.cluster, model.sampler_kind(graph.shape, backward)
-        self._roles = _role_shards(goal, self.shards)
+        self._columns = _column_shards(goal, self.shards)
         self._tries, self._people = ArrayCache(cluster), ArrayCache(cluster)
         weights, directed = goal.root_weights(self.steps != 0), graph.report.directed
         draws = np.cumsum([0, *(_draws(size, kind) for size in self.shards.sizes)]).tolist()
-        self._sites = [
-            Site(
-                self.shards.cached[number], self._roles[number] if self._roles else None,
+        self._views = [
+            ShardView(
+                self.shards.cached[number], self._columns[number] if self._columns else None,
                 self._tries[number], self._people[number], kind, model, draws[number], weights,
                 directed,
             )
@@ -83,29 +92,29 @@ class Sites:
         ]  # fmt: skip
 
     def __len__(self) -> int:
-        return len(self._sites)
+        return len(self._views)
 
     def map(
         self,
-        function: Callable[[Site, Any], Any],
+        function: Callable[[ShardView, Any], Any],
         requests: Mapping[int, Any],
         work: int | None = None,
     ) -> dict[int, Any]:
-        """Return `function(site, request)` for each request. `work` counts their visits."""
+        """Return `function(view, request)` for each request. `work` counts their visits."""
         tasks = []
         for number, request in requests.items():
-            site = self._sites[number]
-            needs = (site.shard,) if site.roles is None else (site.shard, site.roles)
-            tasks.append(Task(partial(function, site, request), needs))
+            view = self._views[number]
+            needs = (view.shard,) if view.columns is None else (view.shard, view.columns)
+            tasks.append(Task(partial(function, view, request), needs))
         if work is None:
             work = sum(size.pairs + size.vertices for size in self.shards.sizes)
         return dict(zip(requests, self.shards.run(tasks, work <= SMALL_WORK), strict=True))
 
-    def map_all(self, function: Callable[[Site, Any], Any], request: Any = None) -> list[Any]:
+    def map_all(self, function: Callable[[ShardView, Any], Any], request: Any = None) -> list[Any]:
         return list(self.map(function, dict.fromkeys(range(len(self)), request)).values())
 
-    def look_up(self, keys: np.ndarray, column: Callable[[Site], np.ndarray]) -> np.ndarray:
-        """Return the figures of these vertices in `column` of their site."""
+    def look_up(self, keys: np.ndarray, column: Callable[[ShardView], np.ndarray]) -> np.ndarray:
+        """Return the figures of these vertices in `column` of their view."""
         figures: list[np.ndarray] = []
         order, step = [], self.result_budget // 8
         for start in range(0, len(keys), step):
@@ -118,19 +127,19 @@ class Sites:
             found[mine] = part
         return found
 
-    def role_of(self, keys: np.ndarray, name: str) -> np.ndarray:
+    def column_of(self, keys: np.ndarray, name: str) -> np.ndarray:
         """Return one column of the goal's table for these vertices."""
-        return self.look_up(keys, partial(_role, name))
+        return self.look_up(keys, partial(_goal_column, name))
 
 
 @KeptWithGraph
-def backward_sites(graph: Graph, model: Model, goal: Goal) -> Sites:
-    return Sites(graph, model, goal, backward=True)
+def backward_views(graph: Graph, model: Model, goal: Goal) -> ShardViews:
+    return ShardViews(graph, model, goal, backward=True)
 
 
 @KeptWithGraph
-def forward_sites(graph: Graph, model: Model, goal: Goal) -> Sites:
-    return Sites(graph, model, goal, backward=False)
+def forward_views(graph: Graph, model: Model, goal: Goal) -> ShardViews:
+    return ShardViews(graph, model, goal, backward=False)
 
 
 @KeptWithGraph
@@ -139,30 +148,37 @@ def _interval_shards(graph: Graph, model: Model, backward: bool) -> Shards:
     return build_shards(graph, model.with_intervals(graph), backward, figures)
 
 
-def _role_shards(goal: Goal, shards: Shards) -> ArrayCache | None:
+def _column_shards(goal: Goal, shards: Shards) -> ArrayCache | None:
     if (table := goal.table()) is None:
         return None
     table = table.withColumnRenamed("id", "tail")
     return build_arrays(goal.campaign.scratch, [table], shards.boundaries, _in_key_order)
 
 
-def _in_key_order(roles: Arrays) -> Arrays:
-    order = np.argsort(roles.pop("tail"))
-    if "exact_cost" in roles:
-        roles["cost"] = roles["exact_cost"].astype(float)
-    return {name: column[order] for name, column in roles.items()}
+def _in_key_order(columns: Arrays) -> Arrays:
+    order = np.argsort(columns.pop("tail"))
+    if "exact_cost" in columns:
+        columns["cost"] = columns["exact_cost"].astype(float)
+    return {name: column[order] for name, column in columns.items()}
 
 
 def _draws(size: Size, kind: int) -> int:
     """How many places in a trial's stream a shard of this size uses (see `kernels.live`)."""
-    by_kind = {SAME: size.rows, EQUAL: size.rows, FALLING: 2 * size.pairs, ONE_OF: size.vertices}
-    return 0 if kind == CLAIMED else by_kind[kind]
+    by_kind = {
+        ONE_P: size.rows,
+        VERTEX_P: size.rows,
+        EDGE_P: 2 * size.pairs,
+        THRESHOLD_REVERSE: size.vertices,
+    }
+    return 0 if kind == THRESHOLD_FORWARD else by_kind[kind]
 
 
-def _look_up(site: Site, request: tuple[Callable[[Site], np.ndarray], np.ndarray]) -> np.ndarray:
+def _look_up(
+    view: ShardView, request: tuple[Callable[[ShardView], np.ndarray], np.ndarray]
+) -> np.ndarray:
     column, keys = request
-    return column(site)[np.searchsorted(site.shard.open()["keys"], keys)]
+    return column(view)[np.searchsorted(view.shard.open()["keys"], keys)]
 
 
-def _role(name: str, site: Site) -> np.ndarray:
-    return site.own_roles()[name]
+def _goal_column(name: str, view: ShardView) -> np.ndarray:
+    return view.goal_columns()[name]
