@@ -23,8 +23,7 @@ from imax_spark.pipeline.outputs import output_problems
 from imax_spark.read.actions import LogOptions, check_actions
 from imax_spark.read.formats.typed_tables import read_catalog_table
 from imax_spark.read.locations import locate
-from imax_spark.read.people.side_files import is_path
-from imax_spark.read.read_options import TABLE_PREFIX
+from imax_spark.read.sources import is_path, table_name
 from imax_spark.write.folder import OutputFolder, is_half_written
 
 
@@ -101,6 +100,6 @@ def _side_input_problems(spark: SparkSession, options: Options, job: str) -> Ite
         if is_path(source):
             yield from problems_of(locate, files, source, option)
         else:
-            yield from problems_of(read_catalog_table, spark, source[len(TABLE_PREFIX) :], option)
+            yield from problems_of(read_catalog_table, spark, table_name(source), option)
     if options.actions is not None:
         yield from problems_of(check_actions, spark, options.part(LogOptions))

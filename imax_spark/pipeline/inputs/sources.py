@@ -17,8 +17,8 @@ from imax_spark.options import COMPARE, ESTIMATE, SIDE_INPUTS, Options
 from imax_spark.pipeline.inputs.lineup import own_lists
 from imax_spark.read.edges.reader import input_fingerprint
 from imax_spark.read.locations import locate
-from imax_spark.read.people.side_files import is_table_name
 from imax_spark.read.read_options import TABLE_PREFIX, ReadOptions
+from imax_spark.read.sources import table_name
 
 
 def seed_lists(options: Options, job: str) -> dict[str, Any]:
@@ -47,8 +47,8 @@ def files_of(spark: SparkSession, source: Any) -> list[str]:
     if isinstance(source, Graph):
         source = source.home.folder if is_in_prepared(source) else source.report.source
     with suppress(InputError, *FILE_FAULTS):  # its reader will say what is wrong with it
-        if is_table_name(source):
-            source = spark.table(source.removeprefix(TABLE_PREFIX))
+        if (name := table_name(source)) is not None:
+            source = spark.table(name)
         if isinstance(source, str):
             return [entry.uri for entry in locate(cluster_of(spark).files, source, "").files]
         if hasattr(type(source), "inputFiles"):  # a DataFrame, classic or not

@@ -26,8 +26,7 @@ from imax_spark.read.formats.text.encoding import decode_text
 from imax_spark.read.formats.workbooks import read_sheet
 from imax_spark.read.locations import locate
 from imax_spark.read.people.id_text import id_columns, is_own_output, parse_list
-from imax_spark.read.people.side_files import is_path, is_table_name
-from imax_spark.read.sources import read_table
+from imax_spark.read.sources import is_path, read_table, table_name
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.column_names import is_id_name, list_columns, matching
@@ -63,7 +62,7 @@ def read_ids(
         use = partial(_typed_ids, staging, name, id_name)
         return read_table(staging, source, option, use, wanted=[id_name or "id"])
 
-    if is_table_name(source):
+    if table_name(source) is not None:
         return read_typed(source, f"{option} {source}")
     if hasattr(source, "sparkSession"):  # on Spark 3.5, Connect has its own DataFrame class
         return read_typed(source, option)
