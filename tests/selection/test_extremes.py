@@ -7,7 +7,10 @@ import pandas as pd
 import pytest
 
 from imax_spark import InputError, read_graph, select_seeds
+from imax_spark.campaign.money import Costs
 from imax_spark.diffusion.samples.sampler import Sampler
+from imax_spark.selection.degree.shortlist import Shortlist
+from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.sampling.coverage import Coverage
 from tests.selection.problems import campaign_on, problem_of, solve
@@ -101,6 +104,14 @@ def test_many_are_free(spark, scorings):
     seeds = solve(problem_of(campaign, 0.3, 20_000)).picks.vertices
     assert (1 + 0.3 * sizes[seeds]).sum() == pytest.approx(24_220)
     assert len(scorings) < len(seeds) / 4
+
+
+def test_free_picks_of_a_heuristic_compare_no_costs_again(monkeypatch):
+    calls, within = [], Costs.within
+    monkeypatch.setattr(Costs, "within", lambda *given: calls.append(1) or within(*given))
+    costs, picks = Costs.of(map(Decimal, [1, 1, *[0] * 100])), Picks(200, Decimal(1))
+    list(Shortlist(np.arange(102), np.ones(102), costs).pick(picks))
+    assert (picks.vertices, len(calls)) == ([0, *range(2, 102)], 2)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from decimal import Decimal
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -32,6 +33,7 @@ class Shortlist:
     # Outsiders that score at least `tie_floor` come no earlier than `first_outsider`.
     tie_floor: float = np.inf
     first_outsider: float = np.inf
+    _money: Decimal | None = None  # all who cost more have been struck
 
     def positions(self, vertices: np.ndarray | list[int]) -> np.ndarray:
         return np.searchsorted(self.vertices, np.array(vertices, np.int64))
@@ -49,7 +51,9 @@ class Shortlist:
 
     def winner(self, picks: Picks) -> int | None:
         """Return the position of the next seed, or None if no one here is certain to be it."""
-        picks.strike_unaffordable(self.scores, self.costs)
+        if picks.money != self._money:  # a free pick changes nothing, and there may be thousands
+            picks.strike_unaffordable(self.scores, self.costs)
+            self._money = picks.money
         position = None if picks.full else leader(self.scores)
         if position is None or self.ceiling == -np.inf:
             return position
