@@ -28,12 +28,15 @@ def driver_budget(spark: SparkSession, limit: int | None) -> int:
     return int(_USABLE_SHARE * max(free - cluster_of(spark).unclaimed_heap, free / 4))
 
 
-def executor_budget(spark: SparkSession) -> float:
-    """Return the bytes that an executor may map beside its heap."""
+def executor_budget(spark: SparkSession, droppable: bool = False) -> float:
+    """Return the bytes that an executor may map beside its heap.
+
+    Pages that are `droppable` are only the system's cache, which YARN alone holds against it.
+    """
     cluster = cluster_of(spark)
     setting, budget = cluster.setting, math.inf  # on one machine they map the driver's own copy
     for_python = as_bytes(setting("spark.executor.pyspark.memory") or "0", "m")
-    if not cluster.on_one_machine:
+    if not cluster.on_one_machine and (not droppable or setting("spark.master") == "yarn"):
         heap = as_bytes(setting("spark.executor.memory") or "1g", "m")
         share = float(setting("spark.executor.memoryOverheadFactor") or 0.1)
         overhead = as_bytes(setting("spark.executor.memoryOverhead") or "0", "m")

@@ -70,5 +70,5 @@ def _backward_edges(graph: Graph, model: Model) -> Shared:
 
 
 def _share(arrays: Arrays, model: Model, kind: int) -> Shared:
-    edges = {name: arrays[name] for name in ("offsets", "heads")}
+    edges = {name: arrays[name] for name in ("keys", "offsets", "heads")}
     return Shared({**edges, **sampler_arrays(Shard(arrays), model, kind)})

@@ -16,9 +16,12 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.cluster.transfer import upload
 from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.draws import stream_key
@@ -66,6 +69,7 @@ class Cascades(ABC):
         self.experiment = experiment
         self.counting = experiment.goal.counting(experiment.lists, experiment.every_rank)
         self.reachable = cache(self._reachable)
+        self._counts: DataFrame | None = None
 
     @abstractmethod
     def run(self, first: int, count: int, deadline: float) -> Tally:
@@ -97,7 +101,18 @@ class Cascades(ABC):
 
     def reach_counts(self) -> DataFrame:
         """Return (id, already, added): in how many trials so far the first list met each vertex."""
-        raise NotImplementedError
+        assert self._counts is not None
+        return self._counts
+
+    def _add_counts(self, counts: DataFrame | pa.Table) -> None:
+        """Add rows (id, already, added) to `reach_counts`."""
+        scratch = self.experiment.scratch
+        with scratch.scope() as temporary:
+            if isinstance(counts, pa.Table):
+                counts = upload(temporary, counts, "id long, already long, added long")
+            counts = counts if self._counts is None else counts.union(self._counts)
+            sums = (F.sum(name).alias(name) for name in ("already", "added"))
+            self._counts = scratch.replace(self._counts, counts.groupBy("id").agg(*sums))
 
 
 class Estimate(NamedTuple):

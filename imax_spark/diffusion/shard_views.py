@@ -35,34 +35,42 @@ SMALL_WORK = 150_000  # visits that take less time than starting a Spark job
 
 @dataclass(frozen=True)
 class ShardView:
-    """All that a task needs to use one shard. It works out the last two for itself."""
+    """All that a task needs to use one shard. It works out the cached arrays for itself."""
 
     shard: CachedArrays
     columns: CachedArrays | None
-    cached_tries: CachedArrays
-    cached_people: CachedArrays
+    cached_edges: CachedArrays
+    cached_vertices: CachedArrays
     kind: int
     model: Model
     earlier_draws: int  # see `levels.expand`
     root_weights: RootWeights
     directed: bool
 
-    def tries(self) -> Arrays:
+    def edge_arrays(self) -> Arrays:
         """Return the arrays for `edge_samplers.edge_sampler`, with the vertices' `keys`."""
         shard = Shard(self.shard.open())
-        tries = self.cached_tries.open_or_make(lambda: sampler_arrays(shard, self.model, self.kind))
-        return {**shard.arrays, **tries}
+        return {**shard.arrays, **sampler_arrays(shard, self.model, self.kind)}
+
+    def cached_edge_arrays(self) -> Arrays:
+        shard = Shard(self.shard.open())
+        own = self.cached_edges.open_or_make(lambda: sampler_arrays(shard, self.model, self.kind))
+        return {**shard.arrays, **own}
+
+    @property
+    def needs(self) -> tuple[CachedArrays, ...]:
+        return (self.shard,) if self.columns is None else (self.shard, self.columns)
 
     def goal_columns(self) -> Arrays:
         return self.columns.open() if self.columns else {}
 
-    def people(self) -> Arrays:
-        return self.cached_people.open_or_make(
+    def vertex_arrays(self) -> Arrays:
+        return self.cached_vertices.open_or_make(
             lambda: self.root_weights(
                 Shard(self.shard.open()),
                 self.directed,
                 self.goal_columns(),
-                self.tries()["any_live"],
+                self.edge_arrays()["any_live"],
             )
         )
 
@@ -79,20 +87,22 @@ class ShardViews:
         self.result_budget = Workers(graph.scratch).result_budget
         cluster, kind = graph.scratch.cluster, model.sampler_kind(graph.shape, backward)
         self._columns = _column_shards(goal, self.shards)
-        self._tries, self._people = ArrayCache(cluster), ArrayCache(cluster)
+        self._edges, self._vertices = ArrayCache(cluster), ArrayCache(cluster)
+        self.joined = ArrayCache(cluster)  # see `joined_shards`
+        self.backward, self.has_values = backward, goal.has_values
         weights, directed = goal.root_weights(self.steps != 0), graph.report.directed
         draws = np.cumsum([0, *(_draws(size, kind) for size in self.shards.sizes)]).tolist()
-        self._views = [
+        self.views = [
             ShardView(
                 self.shards.cached[number], self._columns[number] if self._columns else None,
-                self._tries[number], self._people[number], kind, model, draws[number], weights,
+                self._edges[number], self._vertices[number], kind, model, draws[number], weights,
                 directed,
             )
             for number in range(len(self.shards))
         ]  # fmt: skip
 
     def __len__(self) -> int:
-        return len(self._views)
+        return len(self.views)
 
     def map(
         self,
@@ -103,9 +113,8 @@ class ShardViews:
         """Return `function(view, request)` for each request. `work` counts their visits."""
         tasks = []
         for number, request in requests.items():
-            view = self._views[number]
-            needs = (view.shard,) if view.columns is None else (view.shard, view.columns)
-            tasks.append(Task(partial(function, view, request), needs))
+            view = self.views[number]
+            tasks.append(Task(partial(function, view, request), view.needs))
         if work is None:
             work = sum(size.pairs + size.vertices for size in self.shards.sizes)
         return dict(zip(requests, self.shards.run(tasks, work <= SMALL_WORK), strict=True))

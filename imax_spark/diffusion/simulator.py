@@ -2,25 +2,37 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.diffusion.cascades.frames import FrameCascades
-from imax_spark.diffusion.cascades.mapped import MappedCascades
+from imax_spark.diffusion.cascades.mapped import JoinedCascades, MappedCascades
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
 from imax_spark.diffusion.cascades.sharded import ShardedCascades
-from imax_spark.diffusion.estimate import FEWEST_TRIALS, Cascades, Estimate, Experiment, estimate
+from imax_spark.diffusion.estimate import (
+    FEWEST_TRIALS,
+    MOST_TRIALS,
+    Cascades,
+    Estimate,
+    Experiment,
+    estimate,
+)
 from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.joined_shards import joined_shards
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.rare_cascades import ReverseCheck, reverse_check
+from imax_spark.diffusion.samples.joined import JoinedSampler
 from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.samples.sharded import ShardedSampler
-from imax_spark.diffusion.shard_views import forward_views
+from imax_spark.diffusion.shard_views import backward_views, forward_views
 from imax_spark.graph.graph import Graph
 
+_TOO_ROUGH = 0.2  # a standard error, as a share of the mean
+_MOST_SETS_FOR_A_SECOND_TRY = 1 << 22
 _PASSES_FOR_INTERVALS = 5  # against one for plain forward shards
 
 
@@ -37,13 +49,18 @@ class Simulator:
 
     @cached_property
     def sampler(self) -> Sampler:
-        kind = ShardedSampler if self.sets_place == "shards" else MappedSampler
-        return kind(self.graph, self.model, self.goal, self.random_seed, self.memory_budget)
+        details = self.graph, self.model, self.goal, self.random_seed, self.memory_budget
+        if self.sets_place != "shards":
+            return MappedSampler(*details)
+        joined = joined_shards(backward_views(self.graph, self.model, self.goal))
+        return JoinedSampler(joined, *details) if joined else ShardedSampler(*details)
 
     def cascades(self, lists: list[list[int]], purpose: str, **details: Any) -> Cascades:
         """Return forward cascades. `details` are the last fields of `Experiment`."""
         experiment = self._experiment(lists, purpose, **details)
         if self.place == "shards":
+            if joined := joined_shards(forward_views(self.graph, self.model, self.goal)):
+                return JoinedCascades(experiment, joined)
             return ShardedCascades(experiment, self.memory_budget)
         return (FrameCascades if self.place == "dataframe" else MappedCascades)(experiment)
 
@@ -60,11 +77,17 @@ class Simulator:
 
         Unless cascades are asked for in some way, reverse sets serve where they cost less.
         """
-        if trials is None and not (needs_sizes or count_reach):
-            cascades = self.cheapest_way(lists, purpose)
-        else:
+        if trials is not None or needs_sizes or count_reach:
             cascades = self.cascades(lists, purpose, count_reach=count_reach)
-        return estimate(cascades, trials, **stopping)
+            return estimate(cascades, trials, **stopping)
+        found = estimate(self._cheapest_way(lists, purpose), **stopping)
+        ran_out = found.tally.trials == MOST_TRIALS and found.cascades.method == Cascades.method
+        if ran_out and not found.converged and self.sets_place and _error(found) > _TOO_ROUGH:
+            # Hardly a cascade got anywhere. Each RR set starts from an edge that is live.
+            reverse = self._reverse(lists, purpose)
+            reverse.most = _MOST_SETS_FOR_A_SECOND_TRY
+            return min(found, estimate(reverse, **stopping), key=_error)
+        return found
 
     def people_reached(self, found: Estimate, seconds: float | None) -> float:
         """Return how many people the first list of an estimate reaches, whatever their value."""
@@ -77,16 +100,14 @@ class Simulator:
             found = estimate(unvalued._reverse(seeds[:1], "people"), seconds=seconds)
         return found.tally.people / found.tally.trials
 
-    def cheapest_way(self, lists: list[list[int]], purpose: str) -> Cascades:
+    def _cheapest_way(self, lists: list[list[int]], purpose: str) -> Cascades:
         """Return forward cascades, or reverse sets where those estimate the spread sooner."""
         if self.place == self.sets_place == "shards" and self._sets_cost_less(lists, purpose):
             return self._reverse(lists, purpose)
         return self.cascades(lists, purpose)
 
     def _reverse(self, lists: list[list[int]], purpose: str) -> ReverseEstimate:
-        sampler = self._spread_sampler
-        assert isinstance(sampler, ShardedSampler)
-        return ReverseEstimate(self._experiment(lists, purpose), sampler)
+        return ReverseEstimate(self._experiment(lists, purpose), self._spread_sampler)
 
     def _sets_cost_less(self, lists: list[list[int]], purpose: str) -> bool:
         if not self.graph.scratch.is_large or not self._spread_sampler.sampled:
@@ -120,3 +141,8 @@ class Simulator:
             self.graph, self.model, self.goal, self.scratch, lists, self.random_seed, purpose,
             check=check, **details,
         )  # fmt: skip
+
+
+def _error(found: Estimate) -> float:
+    mean = found.moments.means[0, -1]
+    return found.moments.stderrs(0)[-1] / mean if mean > 0 else math.inf

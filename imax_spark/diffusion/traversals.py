@@ -199,10 +199,10 @@ def most_visits(memory_budget: int) -> int:
 
 
 def _answer(view: ShardView, request: _Request) -> _Reply:
-    tries, roots, any_live = view.tries(), None, np.zeros(0)
+    tries, roots, any_live = view.cached_edge_arrays(), None, np.zeros(0)
     if request.mode == "roots":
-        people = view.people()
-        cumulative, any_live = people["cumulative"], people["any_live"]
+        vertices = view.vertex_arrays()
+        cumulative, any_live = vertices["cumulative"], vertices["any_live"]
         points = np.clip(request.vertices, 0, np.nextafter(cumulative[-1], 0))
         places = np.searchsorted(cumulative, points, side="right")
         roots = tries["keys"][places]

@@ -19,6 +19,7 @@ from imax_spark.graph.shards.arrays import Adjacency, Shard, assemble
 from imax_spark.graph.shards.builder import columns_of, no_rows
 from imax_spark.graph.shards.stored import figures_of, is_symmetric, shards_of
 
+MOST_VERTICES = 2**31 - 3  # an index has 32 bits, and the kernels keep the last ones as marks
 _OF_VERTICES = ("keys", "degrees")
 
 
@@ -77,7 +78,7 @@ def _joined(graph: Graph, backward: bool) -> Arrays:
     }
     sizes = np.concatenate([[0], *(np.diff(shard.offsets) for shard in shards)])
     whole["offsets"], whole["heads"] = np.cumsum(sizes), np.empty(sizes.sum(), np.int32)
-    index_of, start = _index_lookup(whole["keys"]), 0
+    index_of, start = index_lookup(whole["keys"]), 0
     while shards:
         heads = shards.pop(0).heads
         whole["heads"][start : start + len(heads)] = index_of(heads)
@@ -100,7 +101,8 @@ def _as_one_shard(graph: Graph, backward: bool) -> Shard:
     return Shard(assemble({"tail": vertices["id"], **vertices}, {**ends, **pairs}))
 
 
-def _index_lookup(keys: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+def index_lookup(keys: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the function from some of these sorted keys to their places."""
     width = int(keys[-1]) - int(keys[0]) + 1
     if width > 4 * len(keys):
         return lambda wanted: np.searchsorted(keys, wanted)

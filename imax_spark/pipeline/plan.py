@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.models.base import Model
 from imax_spark.errors import InputError
+from imax_spark.graph.compact import MOST_VERTICES
 from imax_spark.graph.graph import Shape
 from imax_spark.graph.shards.stored import NO_SHARDS
 from imax_spark.options import COMPARE, SELECT, Options
@@ -24,7 +25,6 @@ WAYS = {
 }
 _CHECK = "the check of the estimate"
 _VERTEX_BYTES = 80
-_MOST_VERTICES = 2**31 - 3  # of the compact graph, whose indices have 32 bits
 _LEAST_BUDGET_WITH_SHARDS = 256 << 20  # about what Python and its libraries take
 
 
@@ -141,8 +141,8 @@ class _Planner:
         on_driver, on_executor = sizes.compact_bytes(self.model, backward)
         if shipped and (refusal := self._refusal("broadcast")):
             return refusal.rstrip(".")
-        if sizes.vertices > _MOST_VERTICES:
-            return f"the compact graph holds at most {_MOST_VERTICES:,} vertices"
+        if sizes.vertices > MOST_VERTICES:
+            return f"the compact graph holds at most {MOST_VERTICES:,} vertices"
         if on_driver > sizes.driver_budget:
             return (
                 f"the compact graph needs {format_bytes(on_driver)} on the driver, which has "

@@ -153,6 +153,13 @@ def test_the_estimate_from_reverse_sets_counts_everyone(graph_of, table, monkeyp
     assert result.run["spread"]["target_chance"] == pytest.approx(0.3, abs=0.02)
 
 
+def test_a_spread_too_small_for_cascades_comes_from_rr_sets(graph_of, on_the_driver):
+    path = graph_of([(vertex, vertex + 1) for vertex in range(200)])
+    result = estimate_spread(path, [0, 50, 100, 150, 170], p=1e-7, beyond_seeds=True)
+    assert result.run["spread"]["method"] == "reverse sets"
+    assert result.mean == pytest.approx(5e-7, rel=0.02)
+
+
 def test_a_time_limit_ends_the_estimate_early(graph_of):
     result = estimate_spread(graph_of(TINY), ["a"], p=0.3, trials=10**9, time_limit=0.001)
     assert 0 < result.trials <= 1000

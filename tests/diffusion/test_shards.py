@@ -15,7 +15,7 @@ from imax_spark.cluster.sessions.classic import ClassicCluster
 from imax_spark.cluster.tasks import cache
 from imax_spark.cluster.tasks.cells import cells_of, keep_cells
 from imax_spark.cluster.tasks.workers import Shared, Workers
-from imax_spark.diffusion import shard_views, traversals
+from imax_spark.diffusion import joined_shards, shard_views, traversals
 from imax_spark.diffusion.cascades.reverse import ReverseEstimate
 from imax_spark.diffusion.estimate import Experiment
 from imax_spark.diffusion.goal import Goal
@@ -26,6 +26,7 @@ from imax_spark.diffusion.samples.pool import candidate_pool
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph import compact
 from imax_spark.graph.shards import stored as shards
+from imax_spark.log import keeping_warnings
 from tests.diffusion.test_cascades import TINY
 from tests.oracles import Exact, Plain, random_rows
 
@@ -63,6 +64,12 @@ def tiny_campaign(spark, table):
     yield from campaign_on(graph, table, "abcdefgh", ["c"])
 
 
+@pytest.fixture(params=["whole samples", "a level at a time"])
+def either_engine(request, monkeypatch):
+    if request.param == "a level at a time":
+        monkeypatch.setattr(joined_shards, "capacity", lambda home: 0)
+
+
 def both_ways(campaign, model):
     return [
         Simulator(campaign.graph, model, Goal.of(campaign), campaign.scratch, 7, 2**30, way, way)
@@ -97,7 +104,9 @@ def test_shards_hold_every_pair_once(campaign, monkeypatch):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("plain", [True, False])
-def test_sets_are_those_of_the_mapped_graph(campaign, on_the_driver, monkeypatch, model, plain):
+def test_sets_are_those_of_the_mapped_graph(
+    campaign, either_engine, on_the_driver, monkeypatch, model, plain
+):
     monkeypatch.setattr(traversals, "_MOST_VISITS", 900)  # so that traversals are put off
     campaign = Campaign.open_to_all(campaign.graph, campaign.scratch) if plain else campaign
     mapped, sharded = (
@@ -109,7 +118,9 @@ def test_sets_are_those_of_the_mapped_graph(campaign, on_the_driver, monkeypatch
 
 
 @pytest.mark.parametrize("model", MODELS[:3])
-def test_cascades_are_those_of_the_mapped_graph(campaign, monkeypatch, model):
+def test_cascades_are_those_of_the_mapped_graph(
+    campaign, either_engine, on_the_driver, monkeypatch, model
+):
     monkeypatch.setattr(traversals, "_MOST_VISITS", 2_000)
     lists, campaign = [VERTICES[10:30:3], VERTICES[3:5]], replace(campaign, beyond_seeds=True)
     engines = [each.cascades(lists, "test") for each in both_ways(campaign, model)]
@@ -122,7 +133,9 @@ def test_cascades_are_those_of_the_mapped_graph(campaign, monkeypatch, model):
 
 @pytest.mark.parametrize("beyond", [False, True])
 @pytest.mark.parametrize("model", [IndependentCascade(0.4), LinearThreshold(None, 2)])
-def test_an_estimate_from_sets_agrees_with_enumeration(tiny_campaign, model, beyond):
+def test_an_estimate_from_sets_agrees_with_enumeration(
+    tiny_campaign, either_engine, on_the_driver, model, beyond
+):
     campaign, lists = replace(tiny_campaign, beyond_seeds=beyond), ["bha", "d"]
     values = {vertex: 1.0 + place % 3 for place, vertex in enumerate("abcdefgh")}
     exact = Exact(Plain(TINY, True, model.name, model.p), model.max_steps, ["c"], values)
@@ -170,6 +183,20 @@ def test_executors_that_lost_their_copies_fetch_them_again(campaign, monkeypatch
     assert [len(list(folder.glob("*/*"))) for folder in folders] == [1]  # nothing piles up
 
 
+def test_a_round_is_one_job_unless_the_disk_is_too_small(campaign, monkeypatch):
+    sampler, cluster = both_ways(campaign, MODELS[0])[1].sampler, campaign.scratch.cluster
+    first = sampler.probe("test", 10)
+    monkeypatch.setattr("imax_spark.diffusion.samples.sampler.PROBE_WORK", 10)
+    before = cluster.jobs_started()
+    assert sampler.extend(first, 200_000, "test").drawn == 200_000
+    assert cluster.jobs_started() - before == 1
+
+    monkeypatch.setattr(joined_shards, "capacity", lambda home: 0)
+    with keeping_warnings() as warnings:
+        assert both_ways(campaign, MODELS[0])[1].sampler.probe("test", 1).drawn == 1
+    assert [warning.code for warning in warnings] == ["slow_sampling"]
+
+
 def _folder_of_copies(shard, _):
     return cache._executors_folder()
 
@@ -183,6 +210,7 @@ class _Pick:
 
 
 def test_a_level_on_the_executors_equals_one_on_the_driver(campaign, monkeypatch):
+    monkeypatch.setattr(joined_shards, "capacity", lambda home: 0)
     sampler = both_ways(campaign, MODELS[1])[1].sampler
     here = sampler.extend(None, 300, "test")
     monkeypatch.setattr(shard_views, "SMALL_WORK", -1)

@@ -5,12 +5,13 @@ The workers of a machine share a mapped file's pages, where a broadcast is copie
 
 from __future__ import annotations
 
+import fcntl
 import mmap
 import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,6 +56,19 @@ class CachedArrays:
             self.keep(make())
         return self.open()
 
+    def open_or_join(self, parts: Iterable[Arrays]) -> Arrays:
+        """As `open_or_make`, from `parts` laid end to end, of which only one is in memory at once.
+
+        One worker does that, and the others that share this copy wait for it.
+        """
+        if self.is_here():
+            return self.open()
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with open(self.path.with_name("lock"), "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            with tempfile.TemporaryDirectory(dir=self.path.parent) as folder:
+                return self.open_or_make(lambda: _joined_in(Path(folder), parts))
+
     def keep(self, arrays: Arrays) -> None:
         with self.writing() as file:
             file.writelines(piece.data for piece in pieces_of(arrays))
@@ -73,6 +87,15 @@ class CachedArrays:
             draft.unlink(missing_ok=True)
 
 
+def capacity(home: str | None) -> float:
+    """Return the bytes that this machine's copies may take. The rest of its disk stays free."""
+    root = Path(home or _executors_folder())
+    used = 0
+    with suppress(FileNotFoundError):  # another worker is evicting some
+        used = sum(path.stat().st_size for path in root.glob("*/*/[0-9]*"))
+    return _DISK_SHARE * (used + shutil.disk_usage(root if home else root.parent).free)
+
+
 def evict(driver: str, live_batches: Collection[str]) -> None:
     """Remove from an executor's disk what `driver` has let go, then the copies unused longest."""
     root = _executors_folder()
@@ -87,6 +110,19 @@ def evict(driver: str, live_batches: Collection[str]) -> None:
             if excess > 0:
                 path.unlink()
                 excess -= status.st_size
+
+
+def _joined_in(folder: Path, parts: Iterable[Arrays]) -> Arrays:
+    empty: Arrays = {}
+    for part in parts:
+        for name, array in part.items():
+            empty[name] = np.zeros(0, array.dtype)
+            with open(folder / name, "ab") as file:
+                array.tofile(file)
+    return {
+        name: np.memmap(folder / name, like.dtype, "r") if (folder / name).stat().st_size else like
+        for name, like in empty.items()
+    }
 
 
 def _executors_folder() -> Path:

@@ -105,11 +105,12 @@ def _fetch_and_run(scratch: Scratch, tasks: dict[int, Task]) -> dict[int, Done]:
     with scratch.cluster.python_workers():
         for place, task in tasks.items():
             cells = []
-            for need, cached in enumerate(task.needs):
-                table = tables[cached.batch]
+            for batch in dict.fromkeys(cached.batch for cached in task.needs):
+                table = tables[batch]
                 assert table is not None
-                rows = table.where(F.col("parcel") == cached.number)
-                cells.append(rows.select(F.lit(need).alias("need"), "start", "cell"))
+                numbers = ", ".join(str(each.number) for each in task.needs if each.batch == batch)
+                rows = table.where(f"parcel IN ({numbers})")
+                cells.append(rows.select(F.lit(batch), "parcel", "start", "cell"))
             in_one_task = reduce(lambda left, right: left.union(right), cells).coalesce(1)
             branches.append(in_one_task.mapInArrow(partial(_fetch, place, task), RESULTS))
         # Spark 4.1 runs a union as one task if all its parts have one partition.
@@ -119,5 +120,6 @@ def _fetch_and_run(scratch: Scratch, tasks: dict[int, Task]) -> dict[int, Done]:
 
 def _fetch(place: int, task: Task, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
-    keep_cells(((task.needs[need], start, cell) for need, start, cell in rows), task.needs)
+    needs = {(cached.batch, cached.number): cached for cached in task.needs}
+    keep_cells(((needs[batch, n], start, cell) for batch, n, start, cell in rows), task.needs)
     yield from result_rows(place, Done(task.call()))

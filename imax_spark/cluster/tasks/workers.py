@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,8 +27,18 @@ _TASKS_PER_CORE = 3  # tasks that wait are what makes dynamic allocation add exe
 _unused_tables: list[Scratch] = []
 
 
+class WholeArrays(Protocol):
+    """Arrays that every task needs whole, and that can travel to one by name."""
+
+    @property
+    def arrays(self) -> Arrays: ...
+
+    def shipped(self, scratch: Scratch) -> tuple[CachedArrays, ...]:
+        """Return what a task must fetch before it can open them."""
+
+
 class Shared:
-    """Arrays for kernels. Pickled, it holds only their name, and a task maps its machine's copy."""
+    """Arrays of the driver. Only their name is pickled, and a task maps its machine's copy."""
 
     def __init__(self, arrays: Arrays) -> None:
         self._arrays: Arrays | None = arrays
@@ -45,7 +55,7 @@ class Shared:
         assert self._cached is not None
         return self._cached.open()
 
-    def shipped(self, scratch: Scratch) -> CachedArrays:
+    def shipped(self, scratch: Scratch) -> tuple[CachedArrays, ...]:
         """Put the arrays where the executors can get them, unless that is done."""
         if self._cached is None:
             self._cache = ArrayCache(scratch.cluster)
@@ -55,7 +65,7 @@ class Shared:
             else:
                 self._store(self._cache, scratch)
             self._cached = self._cache[0]
-        return self._cached
+        return (self._cached,)
 
     def _store(self, cache: ArrayCache, scratch: Scratch) -> None:
         while _unused_tables:
@@ -85,10 +95,12 @@ class Workers:
         return min(limit // 3 or _RESULT_BUDGET, _RESULT_BUDGET)
 
     def map(
-        self, function: Callable[[Job], Result], jobs: Sequence[Job], *needed: Shared
+        self, function: Callable[[Job], Result], jobs: Sequence[Job], *needed: WholeArrays
     ) -> list[Result]:
         """Run each job as one task; `needed` lists the arrays that `function` refers to."""
-        needs = tuple(shared.shipped(self._scratch) for shared in needed)
+        needs = tuple(
+            dict.fromkeys(need for each in needed for need in each.shipped(self._scratch))
+        )
         tasks = [Task(partial(function, job), needs) for job in jobs]
         return run_tasks(self._scratch, tasks)
 

@@ -38,7 +38,6 @@ class FrameCascades(Cascades):
         self._edges = self._model.with_intervals(experiment.graph).select(
             "src", "dst", "low", "high"
         )
-        self._counts: DataFrame | None = None
         self._rows_per_block = float(experiment.graph.shape.pairs + 1)  # until a run shows better
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
@@ -66,10 +65,6 @@ class FrameCascades(Cascades):
             state, _ = self._spread(scratch, possible, self._sources(row), range(1))
             return sum(sums[3] for sums in self._sum_by_trial(state).collect())
 
-    def reach_counts(self) -> DataFrame:
-        assert self._counts is not None
-        return self._counts
-
     def _gains(self, trials: range) -> Gains:
         blocks, reached = _blocks_of(trials), self._goal.reached()
         gains, most_rows = self.counting.blank(len(blocks) * WIDTH), 1
@@ -80,7 +75,7 @@ class FrameCascades(Cascades):
                 state, rows = self._spread(scratch, self._edges, sources, trials)
                 self._add(gains, row, state, blocks.start)
                 if self.experiment.count_reach and row == 0:
-                    self._add_counts(state)
+                    self._add_counts(_counts_of(state))
             most_rows = max(most_rows, rows)
         self._rows_per_block = most_rows / len(blocks)
         skipped = trials.start % WIDTH
@@ -155,15 +150,13 @@ class FrameCascades(Cascades):
         group = F.col("group") if goal.group_count else F.lit(0).alias("group")
         return state.groupBy("block", "rank", group).agg(*sums)
 
-    def _add_counts(self, state: DataFrame) -> None:
-        counts = state.selectExpr(
-            "id",
-            "IF(rank = 0, bit_count(mask), 0L) AS already",
-            "IF(rank > 0, bit_count(mask), 0L) AS added",
-        )
-        counts = counts if self._counts is None else counts.union(self._counts)
-        totals = (F.sum(name).alias(name) for name in ("already", "added"))
-        self._counts = self._scratch.replace(self._counts, counts.groupBy("id").agg(*totals))
+
+def _counts_of(state: DataFrame) -> DataFrame:
+    return state.selectExpr(
+        "id",
+        "IF(rank = 0, bit_count(mask), 0L) AS already",
+        "IF(rank > 0, bit_count(mask), 0L) AS added",
+    )
 
 
 def _settle(offers: DataFrame) -> DataFrame:

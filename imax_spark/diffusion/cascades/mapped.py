@@ -1,4 +1,4 @@
-"""Monte Carlo cascades on the executors, by a compiled kernel over the compact graph."""
+"""Monte Carlo cascades on the executors, each run whole by a task that maps the graph."""
 
 from __future__ import annotations
 
@@ -6,24 +6,27 @@ import operator
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
 
-from imax_spark.cluster.tasks.workers import Shared, Workers, split
-from imax_spark.cluster.transfer import upload
+from imax_spark.cluster.tasks.workers import Shared, WholeArrays, Workers, split
+from imax_spark.diffusion.cascades.sharded import is_certain
 from imax_spark.diffusion.edge_samplers import edge_sampler, forward_edges, step_limit
 from imax_spark.diffusion.estimate import Cascades, Experiment
 from imax_spark.diffusion.goal import Counting
+from imax_spark.diffusion.joined_shards import JoinedShards
 from imax_spark.diffusion.kernels.cascade import Details, new_state, run_cascades, sum_by_step
+from imax_spark.diffusion.shard_views import forward_views
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.search_kernels import shorten_distances
 
 _NOT_WORTH_A_JOB = 50_000_000  # tries, were every edge to get one: sooner done than a task starts
+_HIT_BYTES = 24
 _BLOCKS = 256  # a round is cut by its size alone, so that sums do not depend on the cores
 _BLOCK_CELLS = 1 << 15  # few enough to stay in the cache
 
@@ -32,25 +35,25 @@ _BLOCK_CELLS = 1 << 15  # few enough to stay in the cache
 class Trials:
     """All that a task needs to run blocks of trials."""
 
-    edges: Shared
-    columns: Shared  # reached, values, groups
-    lists: list[np.ndarray]
+    edges: WholeArrays  # with the vertices' `keys`
+    columns: WholeArrays  # reached, values, groups
+    lists: list[list[int]]  # of keys
     counting: Counting
     stream: np.uint64
     steps: int
     count_hits: bool
 
-    def __call__(self, job: tuple[Sequence[range], float]) -> tuple[list[Tally], np.ndarray]:
+    def __call__(self, job: tuple[Sequence[range], float]) -> tuple[list[Tally], pa.Table]:
         blocks, deadline = job
         edges, columns = edge_sampler(self.edges.arrays), self.columns.arrays
         state, no_hits = new_state(edges), np.zeros((2, 0), np.int32)
         hits = np.zeros((2, len(edges.offsets) - 1), np.int32) if self.count_hits else no_hits
-        tallies: list[Tally] = []
+        lists, tallies = self.indices(), list[Tally]()
         for block in blocks:
             if tallies and time.time() > deadline:
                 break
             gains = self.counting.blank(len(block))
-            for row, seeds in enumerate(self.lists):
+            for row, seeds in enumerate(lists):
                 curves = np.zeros((len(block), len(seeds)))
                 details = Details(
                     no_hits if row else hits,
@@ -68,52 +71,50 @@ class Trials:
                 gains.curves[:, row, len(seeds) :] = curves[:, -1:]
                 gains.already[:, row, : len(seeds)] = details.already
             tallies.append(self.counting.tally(gains))
-        return tallies, hits
+        met = np.flatnonzero(hits.any(axis=0))
+        already, added = hits[:, met].astype(np.int64)
+        keys = self.edges.arrays["keys"][met]
+        return tallies, pa.table({"id": keys, "already": already, "added": added})
+
+    def indices(self) -> list[np.ndarray]:
+        keys = self.edges.arrays["keys"]
+        return [
+            np.searchsorted(keys, np.array(each, np.int64)).astype(np.uint32) for each in self.lists
+        ]
 
     def by_step(self, trials: range) -> np.ndarray:
         edges, columns = edge_sampler(self.edges.arrays), self.columns.arrays
         return sum_by_step(
             edges, new_state(edges), self.stream, trials.start, len(trials), self.steps,
-            columns["reached"], self.lists[0], columns["values"],
+            columns["reached"], self.indices()[0], columns["values"],
         )  # fmt: skip
 
 
-class MappedCascades(Cascades):
-    def __init__(self, experiment: Experiment) -> None:
+class WholeCascades(Cascades):
+    def __init__(self, experiment: Experiment, edges: WholeArrays, columns: WholeArrays) -> None:
         super().__init__(experiment)
-        graph, goal = experiment.graph, experiment.goal
-        self._compact, self._model = compact_copy(graph), experiment.model
-        columns, self._workers = goal.columns(), Workers(graph.scratch)
-        self._reached = np.flatnonzero(columns.get("reached", [])).astype(np.uint32)
-        self._values = columns.get("value", np.ones(len(self._compact.keys)))
-        values = self._values if goal.has_values else np.zeros(0)
-        groups = columns.get("group", np.zeros(0)).astype(np.int32)
+        self._workers = Workers(experiment.graph.scratch)
         self.trials = Trials(
-            forward_edges(graph, self._model),
-            Shared({"reached": self._reached, "values": values, "groups": groups}),
-            [self._compact.indices(keys) for keys in experiment.lists],
-            self.counting,
-            experiment.stream,
-            step_limit(graph, self._model),
-            experiment.count_reach,
-        )
-        self._hits = np.zeros((2, len(self._compact.keys) * experiment.count_reach), np.int64)
+            edges, columns, experiment.lists, self.counting, experiment.stream,
+            step_limit(experiment.graph, experiment.model), experiment.count_reach,
+        )  # fmt: skip
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
-        lists, room, cells = self.trials.lists, self._workers.result_budget, self.counting.cells
+        lists, budget, cells = self.trials.lists, self._workers.result_budget, self.counting.cells
         of_groups = self.counting.groups.size  # figures in each block's tally, whatever its trials
         size = max(1, min(count // _BLOCKS, _BLOCK_CELLS // cells), of_groups // cells)
         end = first + count
         blocks = [range(start, min(start + size, end)) for start in range(first, end, size)]
-        tasks = min(self._workers.tasks, room // max(self._hits.nbytes // 2, 1))
+        of_hits = _HIT_BYTES * self.experiment.graph.report.vertices * self.trials.count_hits
+        tasks = min(self._workers.tasks, budget // max(of_hits, 1))
         tallies: list[Tally] = []
         returned = 8 * (len(blocks) * (cells * (len(lists) + 1) + of_groups) + count)
-        for batch in split(blocks, 1 + returned // room):
+        for batch in split(blocks, 1 + returned // budget):
             jobs = [(part, deadline) for part in split(batch, tasks)]
-            for found, hits in self._map(self.trials, jobs, count * len(lists)):
-                tallies += found
-                self._hits += hits
-            tallies = [reduce(operator.add, tallies)]
+            found, hits = zip(*self._map(self.trials, jobs, count * len(lists)), strict=True)
+            tallies = [reduce(operator.add, chain(tallies, *found))]
+            if self.trials.count_hits:
+                self._add_counts(pa.concat_tables(hits))
             if time.time() > deadline:
                 break
         return tallies[0]
@@ -123,18 +124,52 @@ class MappedCascades(Cascades):
         parts = self._map(self.trials.by_step, jobs, trials)
         return reduce(np.polynomial.polynomial.polyadd, parts)  # they differ in length
 
-    def reach_counts(self) -> DataFrame:
-        met = self._hits.any(axis=0)
-        already, added = self._hits[:, met]
-        table = pa.table({"id": self._compact.keys[met], "already": already, "added": added})
-        return upload(self.experiment.scratch, table, "id long, already long, added long")
-
     def _map(self, task: Callable[[Any], Any], jobs: Sequence[Any], cascades: int) -> list[Any]:
         graph = self.experiment.graph
         most_work = cascades * (graph.shape.rows + graph.report.vertices)
         if most_work <= _NOT_WORTH_A_JOB and graph.scratch.cluster.on_one_machine:
             return list(map(task, jobs))
         return self._workers.map(task, jobs, self.trials.edges, self.trials.columns)
+
+
+class JoinedCascades(WholeCascades):
+    """Over the shards that each executor holds."""
+
+    def __init__(self, experiment: Experiment, joined: JoinedShards) -> None:
+        super().__init__(experiment, joined, joined)
+
+    @cached_property
+    def is_certain(self) -> bool:
+        graph, model, goal = self.experiment.graph, self.experiment.model, self.experiment.goal
+        return all(forward_views(graph, model, goal).map_all(is_certain))
+
+    def _reachable(self, row: int) -> float:
+        return self._map(partial(_value_downstream, self.trials), [row], 1)[0]
+
+
+def _value_downstream(trials: Trials, row: int) -> float:
+    arrays = trials.edges.arrays
+    size, values = len(arrays["keys"]), arrays["values"]
+    steps, distances = size if trials.steps < 0 else trials.steps, np.full(size, size + 1, np.int32)
+    found = shorten_distances(
+        arrays["offsets"], arrays["heads"], trials.indices()[row], steps, distances
+    )
+    found = np.setdiff1d(found, arrays["reached"])
+    return float(values[found].sum() if len(values) else len(found))
+
+
+class MappedCascades(WholeCascades):
+    """Over the compact graph, which the driver builds."""
+
+    def __init__(self, experiment: Experiment) -> None:
+        graph, goal, columns = experiment.graph, experiment.goal, experiment.goal.columns()
+        self._compact, self._model = compact_copy(graph), experiment.model
+        self._reached = np.flatnonzero(columns.get("reached", [])).astype(np.uint32)
+        self._values = columns.get("value", np.ones(len(self._compact.keys)))
+        values = self._values if goal.has_values else np.zeros(0)
+        groups = columns.get("group", np.zeros(0)).astype(np.int32)
+        shared = Shared({"reached": self._reached, "values": values, "groups": groups})
+        super().__init__(experiment, forward_edges(graph, self._model), shared)
 
     @cached_property
     def is_certain(self) -> bool:
@@ -143,7 +178,7 @@ class MappedCascades(Cascades):
 
     def _reachable(self, row: int) -> float:
         chances = self._model.chances(self._compact)
-        possible = self._closure(self.trials.lists[row], chances > 0)
+        possible = self._closure(self.trials.indices()[row], chances > 0)
         certain = self._closure(self._reached, chances >= 1)
         return float(self._values[np.setdiff1d(possible, certain)].sum())
 

@@ -1,4 +1,4 @@
-"""The spread as estimated from fresh reverse reachable sets, over backward shards.
+"""The spread as estimated from fresh reverse reachable sets.
 
 A set is one trial. Its cost does not grow with the cascades, but it shows no cascade's size.
 """
@@ -20,8 +20,7 @@ from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.levels import MET_SENTINEL
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.rr_sets import RRSets
-from imax_spark.diffusion.samples.sampler import PROBE_WORK, SetRequest
-from imax_spark.diffusion.samples.sharded import ShardedSampler
+from imax_spark.diffusion.samples.sampler import PROBE_WORK, Sampler
 from imax_spark.diffusion.tally import Tally
 
 _PILOT_SETS = 1 << 13
@@ -32,14 +31,14 @@ class ReverseEstimate(Cascades):
     method = "reverse sets"
     fewest, most = 20_000, 1 << 27
 
-    def __init__(self, experiment: Experiment, sampler: ShardedSampler) -> None:
+    def __init__(self, experiment: Experiment, sampler: Sampler) -> None:
         assert not sampler.goal.balances_groups
         super().__init__(experiment)
         self._sampler, self._width = sampler, self.counting.values.shape[1]
         self._own = np.zeros_like(self.counting.values)  # see `RootWeights`
         for row, keys in enumerate(experiment.lists):
             self._own[row, : len(keys)] = sampler.look_up(sampler.numbers_of(keys), "exact")
-        self._like = RRSets(1, 1)
+        self._like: RRSets | None = None  # what the last sets cost
 
     def forecast(self) -> tuple[float, float]:
         """Return the first list's rough spread, and the visits that a close estimate would take."""
@@ -49,20 +48,24 @@ class ReverseEstimate(Cascades):
         if not error > 0 or mean <= 0:  # too few sets were met to tell
             return spread, math.inf
         sets = pilot.trials * (Z95 * error / PRECISION / mean) ** 2
+        assert self._like is not None
         return spread, sets * self._like.visits / self._like.drawn
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
         tallies: list[Tally] = []
         numbers = range(first, first + count)
         while numbers and not (tallies and time.time() > deadline):
-            tallies.append(self._tally(numbers[: self._sampler.batch_size(self._like)]))
+            if self._like is None:  # the sets may be giant
+                tallies.append(self._tally(numbers[:_PILOT_SETS], 4 * PROBE_WORK))
+            else:
+                tallies.append(self._tally(numbers[: self._sampler.batch_size(self._like)]))
             numbers = numbers[tallies[-1].trials :]
         return reduce(operator.add, tallies)
 
     def _tally(self, numbers: range, most_visits: int | None = None) -> Tally:
         ranks, like = [], RRSets(1, 0)
         for keys in self.experiment.lists:
-            *found, roots, work = self._ranks(np.array(keys, np.int64), numbers, most_visits)
+            *found, roots, work = self._ranks(self._sampler.numbers_of(keys), numbers, most_visits)
             ranks += found
             numbers = numbers[: len(roots)]
             like = max(like, work, key=lambda sets: sets.visits / sets.drawn)
@@ -112,23 +115,20 @@ class ReverseEstimate(Cascades):
 
         A rank past all lists stands for none. The last result tells what the sets cost.
         """
-        batch = self._sampler.batch(
-            SetRequest(self.experiment.stream, seeds[:1], False), numbers, most_visits
-        )
-        count, order = batch.count, np.argsort(seeds)
+        trace = self._sampler.trace(self.experiment.stream, seeds, numbers, most_visits)
+        order = np.argsort(seeds)
 
         def rank_of(vertices: np.ndarray) -> np.ndarray:
             ranks = order[np.minimum(np.searchsorted(seeds[order], vertices), len(seeds) - 1)]
             return np.where(seeds[ranks] == vertices, ranks, self._width)
 
-        first = np.full(len(batch.statuses), self._width)
-        hits = batch.visits.at(np.isin(batch.visits.vertices, seeds))
-        np.minimum.at(first, hits.traversals, rank_of(hits.vertices))
-        first[batch.statuses == MET_SENTINEL] = 0
-        first[batch.statuses > MET_SENTINEL] = self._width
-        roots, first = batch.roots[:count], first[:count]
-        rooted = np.where(first < self._width, rank_of(roots), self._width)
-        return first, rooted, roots, RRSets(count, int(batch.work[:count].sum()))
+        first = np.full(len(trace.roots), self._width)
+        np.minimum.at(first, trace.hit_sets, rank_of(trace.hit_seeds))
+        first[trace.statuses == MET_SENTINEL] = 0
+        first[trace.statuses > MET_SENTINEL] = self._width
+        met, rooted = first < self._width, np.full_like(first, self._width)
+        rooted[met] = rank_of(trace.roots[met])
+        return first, rooted, trace.roots, RRSets(len(first), trace.visits)
 
     def _reachable(self, row: int) -> float:
         return self._sampler.sampled + self._own[row].sum()

@@ -11,10 +11,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
-from imax_spark.cluster.transfer import upload
 from imax_spark.diffusion.estimate import Cascades, Experiment
 from imax_spark.diffusion.kernels.levels import Visits
 from imax_spark.diffusion.kernels.live import ONE_P
@@ -44,7 +41,6 @@ class ShardedCascades(Cascades):
         self._batch_size, self._logged = _FIRST_BATCH, time.time()
         self._by_step: np.ndarray = np.zeros(1)
         self._by_step_trials = 0
-        self._counts: DataFrame | None = None
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
         tallies: list[Tally] = []
@@ -60,10 +56,6 @@ class ShardedCascades(Cascades):
 
     def sums_by_step(self, trials: int) -> np.ndarray:
         return self._by_step * trials / self._by_step_trials  # every trial so far is in it
-
-    def reach_counts(self) -> DataFrame:
-        assert self._counts is not None
-        return self._counts
 
     def _gains(self, trials: range) -> Gains:
         """Run as many of the trials as the batches of all lists can hold."""
@@ -108,24 +100,12 @@ class ShardedCascades(Cascades):
         self._by_step = np.polynomial.polynomial.polyadd(self._by_step, np.diff(so_far))
         self._by_step_trials += batch.count
         if self.experiment.count_reach:
-            self._add_counts(visits.at(whole))
+            self._add_counts(_counts_of(visits.at(whole)))
 
     def _values(self, visits: Visits) -> np.ndarray:
         if self.experiment.goal.has_values:
             return self._views.column_of(visits.vertices, "value")
         return np.ones(len(visits.vertices))
-
-    def _add_counts(self, visits: Visits) -> None:
-        keys, places = np.unique(visits.vertices, return_inverse=True)
-        added = np.bincount(places[visits.ranks > 0], minlength=len(keys))
-        table = pa.table({"id": keys, "already": np.bincount(places) - added, "added": added})
-        with self.experiment.scratch.scope() as temporary:
-            counts = upload(temporary, table, "id long, already long, added long")
-            counts = counts if self._counts is None else counts.union(self._counts)
-            sums = (F.sum(name).alias(name) for name in counts.columns[1:])
-            self._counts = self.experiment.scratch.replace(
-                self._counts, counts.groupBy("id").agg(*sums)
-            )
 
     def _reachable(self, row: int) -> float:
         try:
@@ -136,16 +116,22 @@ class ShardedCascades(Cascades):
 
     @cached_property
     def is_certain(self) -> bool:
-        return all(self._views.map_all(_is_certain))
+        return all(self._views.map_all(is_certain))
+
+
+def _counts_of(visits: Visits) -> pa.Table:
+    keys, places = np.unique(visits.vertices, return_inverse=True)
+    added = np.bincount(places[visits.ranks > 0], minlength=len(keys))
+    return pa.table({"id": keys, "already": np.bincount(places) - added, "added": added})
 
 
 def _sums(cells: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return np.bincount(cells, values, int(np.prod(shape))).reshape(shape)
 
 
-def _is_certain(view: ShardView, _: None) -> bool:
+def is_certain(view: ShardView, _: None) -> bool:
     if view.kind == ONE_P:
         return view.model.p in (0, 1)
-    tries = view.tries()
+    tries = view.edge_arrays()
     chances = tries["highs"] - tries.get("lows", 0)
     return not ((chances > 0) & (chances < 1)).any()

@@ -192,5 +192,8 @@ def _by_threshold(
 
 def new_buffer(edges: EdgeSampler) -> np.ndarray:
     """Return room for the live heads of `BATCH` distinct vertices."""
-    longest = int(np.diff(edges.offsets).max())
+    offsets, step = edges.offsets, 1 << 20  # in pieces, so as to copy nothing of the graph's size
+    longest = max(
+        np.diff(offsets[at : at + step + 1]).max() for at in range(0, len(offsets) - 1, step)
+    )
     return np.empty(min(BATCH * longest, len(edges.heads)) + 1, np.uint32)

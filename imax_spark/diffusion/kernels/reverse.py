@@ -39,12 +39,14 @@ def sample_sets(
     steps: int,
     keep: bool,
     work_limit: int,
+    met_by_set: np.ndarray,
 ) -> tuple[int, int, np.ndarray, np.ndarray, np.ndarray]:
     """Draw up to `count` sets, stopping early once `work_limit` vertices were visited.
 
     `marks` is 0 but for SENTINEL and REACHED vertices, and is overwritten. Returns the fields
     of `RRSets`: the number drawn, the work, the members and sizes of the sets with neither (if
-    `keep`), and the roots of those that hold a sentinel and nobody reached.
+    `keep`), and the roots of those that hold a sentinel and nobody reached. Unless it is empty,
+    `met_by_set` gets for each set the higher of the two marks that it met, or 0.
     """
     vertex_count = len(marks)
     any_reached = (marks == REACHED).any()
@@ -59,7 +61,7 @@ def sample_sets(
             members = np.concatenate((members[:filled], np.empty(len(members), np.uint32)))
         filled, kept, stopped, work, drawn = _fill(
             edges, roots, marks, buffer, stream, first, count, steps, keep, work_limit, any_reached,
-            members, sizes, stopped_roots, (filled, kept, stopped, work, drawn),
+            members, sizes, stopped_roots, met_by_set, (filled, kept, stopped, work, drawn),
         )  # fmt: skip
     return drawn, work, members[:filled], sizes[:kept], stopped_roots[:stopped]
 
@@ -80,6 +82,7 @@ def _fill(
     members: np.ndarray,
     sizes: np.ndarray,
     stopped_roots: np.ndarray,
+    met_by_set: np.ndarray,
     progress: tuple[int, int, int, int, int],
 ) -> tuple[int, int, int, int, int]:
     """Go on drawing for as long as `members` has room for the largest possible set."""
@@ -119,6 +122,8 @@ def _fill(
                 size = live_heads(edges, key, members[np.uint64(front)], buffer, 0)
             front += 1
         work += back - filled + 1
+        if len(met_by_set):
+            met_by_set[drawn - 1] = met
         stopped_roots[stopped] = root
         stopped += met == SENTINEL
         if keep and not met:

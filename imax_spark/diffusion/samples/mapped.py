@@ -6,47 +6,93 @@ import math
 from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from imax_spark.cluster.tasks.packing import Arrays
-from imax_spark.cluster.tasks.workers import Shared, Workers, split
+from imax_spark.cluster.tasks.workers import Shared, WholeArrays, Workers, split
 from imax_spark.diffusion.edge_samplers import backward_edges, edge_sampler, step_limit
 from imax_spark.diffusion.goal import Goal, RootWeights, balancing_scales
+from imax_spark.diffusion.kernels.levels import MET_REACHED, MET_SENTINEL, OPEN
 from imax_spark.diffusion.kernels.live import new_buffer
 from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.reachability import Reachability
 from imax_spark.diffusion.samples.rr_sets import RRSets
-from imax_spark.diffusion.samples.sampler import Sampler, SetRequest
+from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace
 from imax_spark.graph.compact import backward_copy
 from imax_spark.graph.graph import Graph
 
+NO_LIMIT = 2**62
 _MOST_SETS_AT_ONCE = 1 << 26
+_VISITS_IN_A_TRACE = 20_000_000  # of one task, which holds them all until it has found the seeds
+_TRACE_BYTES = 16  # for each set
 _SETS_TO_SEE_WASTE = 1_000
 
 
 @dataclass(frozen=True)
-class _Draw:
-    """All that a task needs to draw a range of sets."""
+class SetDrawer:
+    """All that a task needs to draw a range of sets. Vertices are indices here."""
 
-    edges: Shared
-    roots: Shared  # the arrays of Roots, and `reached`
+    edges: WholeArrays
+    roots: WholeArrays  # the arrays of Roots, and `reached`
     steps: int
     request: SetRequest
 
-    def __call__(self, numbers: range, work_limit: int = 2**62) -> RRSets:
+    def __call__(
+        self, numbers: range, work_limit: int = NO_LIMIT, met_by_set: np.ndarray | None = None
+    ) -> RRSets:
         edges, arrays = edge_sampler(self.edges.arrays), self.roots.arrays
         marks = np.zeros(len(edges.offsets) - 1, np.int32)
         marks[self.request.sentinels], marks[arrays["reached"]] = SENTINEL, REACHED
         drawn = sample_sets(
             edges, Roots(*(arrays[name] for name in Roots._fields)), marks, new_buffer(edges),
             self.request.stream, numbers.start, min(len(numbers), work_limit), self.steps,
-            self.request.keep, work_limit,
+            self.request.keep, work_limit, marks[:0] if met_by_set is None else met_by_set,
         )  # fmt: skip
         return RRSets(*drawn)
+
+    def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
+        met = np.zeros(len(numbers), np.int32)
+        sets = self(numbers, work_limit, met)
+        met, roots = met[: sets.drawn], np.zeros(sets.drawn, np.uint32)
+        roots[met == 0], roots[met == SENTINEL] = sets.roots, sets.stopped_roots
+        statuses = np.select([met == SENTINEL, met == REACHED], [MET_SENTINEL, MET_REACHED], OPEN)
+        places, offsets = sets.restricted_to(seeds)
+        hit_sets = np.repeat(np.flatnonzero(met == 0), np.diff(offsets))
+        return Trace(sets.visits, statuses.astype(np.int8), roots, hit_sets, seeds[places])
+
+
+def trace_in_tasks(
+    workers: Workers,
+    trace: Callable[[int, range], Trace],
+    numbers: range,
+    most_visits: int | None,
+    *needed: WholeArrays,
+) -> Trace:
+    jobs = [numbers] if most_visits else split(numbers, workers.tasks)
+    found = workers.map(partial(trace, most_visits or NO_LIMIT), jobs, *needed)
+    parts = [
+        part._replace(hit_sets=part.hit_sets + (job.start - numbers.start))
+        for job, part in zip(jobs, found, strict=True)
+    ]
+    visits, *figures = zip(*parts, strict=True)
+    return Trace(sum(visits), *map(np.concatenate, figures))
+
+
+def traceable_at_once(workers: Workers, like: RRSets) -> int:
+    affordable = like.count_in_visits(_VISITS_IN_A_TRACE * workers.tasks)
+    return max(1, int(min(affordable, workers.result_budget / _TRACE_BYTES)))
+
+
+def ranges_for_tasks(workers: Workers, numbers: range, like: RRSets) -> list[range]:
+    """Share out as many of the first of these sets as one job can return."""
+    # A set travels in under a third of the bytes that it takes on the driver.
+    at_once = like.count_in_bytes(3 * workers.result_budget)
+    return split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], workers.tasks)
 
 
 class MappedSampler(Sampler):
@@ -126,12 +172,24 @@ class MappedSampler(Sampler):
         distinct = np.flatnonzero(counts)
         return distinct, counts[distinct]
 
+    def trace(
+        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
+    ) -> Trace:
+        arrays = self._edges, self._roots
+        trace = partial(
+            SetDrawer(*arrays, self._steps, SetRequest(stream, seeds[:1], True)).trace, seeds
+        )
+        return trace_in_tasks(self._workers, trace, numbers, most_visits, *arrays)
+
+    def batch_size(self, like: RRSets) -> int:
+        return traceable_at_once(self._workers, like)
+
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
-        return _Draw(self._edges, self._roots, self._steps, request)(numbers, sampler.PROBE_WORK)
+        return SetDrawer(self._edges, self._roots, self._steps, request)(
+            numbers, sampler.PROBE_WORK
+        )
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
-        # A set travels in under a third of the bytes that it takes here.
-        at_once = like.count_in_bytes(3 * self._workers.result_budget)
-        jobs = split(numbers[: math.ceil(min(at_once, _MOST_SETS_AT_ONCE))], self._workers.tasks)
-        draw = _Draw(self._edges, self._roots, self._steps, request)
+        jobs = ranges_for_tasks(self._workers, numbers, like)
+        draw = SetDrawer(self._edges, self._roots, self._steps, request)
         return self._workers.map(draw, jobs, self._edges, self._roots)

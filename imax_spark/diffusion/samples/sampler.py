@@ -35,6 +35,16 @@ class SetRequest(NamedTuple):
     keep: bool  # the members of the sets with no sentinel
 
 
+class Trace(NamedTuple):
+    """Where a list of seeds stands in each of some sets, whose sentinel is its first seed."""
+
+    visits: int
+    statuses: np.ndarray  # as in `kernels.levels`
+    roots: np.ndarray
+    hit_sets: np.ndarray  # with `hit_seeds`: each seed that a set holds
+    hit_seeds: np.ndarray
+
+
 class Extremes(NamedTuple):
     """What is known of the best seeds before any set is drawn."""
 
@@ -82,6 +92,16 @@ class Sampler(ABC):
     @abstractmethod
     def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the distinct vertices, in order, and how often each occurs."""
+
+    @abstractmethod
+    def trace(
+        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
+    ) -> Trace:
+        """Trace the first of these sets: all, unless they take too many visits."""
+
+    @abstractmethod
+    def batch_size(self, like: RRSets) -> int:
+        """Return how many sets like these can be traced at once."""
 
     @abstractmethod
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:

@@ -13,7 +13,7 @@ from imax_spark.diffusion.kernels.levels import MET_SENTINEL, OPEN, by_traversal
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.rr_sets import RRSets
-from imax_spark.diffusion.samples.sampler import Sampler, SetRequest
+from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace
 from imax_spark.diffusion.shard_views import ShardView, backward_views
 from imax_spark.diffusion.traversals import Batch, most_visits
 from imax_spark.graph.graph import Graph
@@ -24,47 +24,55 @@ _FILL = 0.9  # of a batch's visits, that its sets are expected to take
 
 
 class ShardedSampler(Sampler):
-    """A vertex's number is its key. The sets are the same as those of `MappedSampler`."""
+    """Draws a level at a time. The sets are those of `MappedSampler`, and a number is a key."""
 
     def __init__(
         self, graph: Graph, model: Model, goal: Goal, random_seed: int, memory_budget: int
     ) -> None:
         super().__init__(graph, goal, random_seed, memory_budget)
-        self._views = backward_views(graph, model, goal)
-        self._sampled_by_view, totals = np.array(self._views.map_all(_sums)).T
+        self.views = backward_views(graph, model, goal)
+        self._sampled_by_view, totals = np.array(self.views.map_all(_sums)).T
         self.sampled, self.total = float(self._sampled_by_view.sum()), float(totals.sum())
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
         return np.array(keys, np.int64)
 
     def look_up(self, numbers: np.ndarray, column: str) -> np.ndarray:
-        return self._views.look_up(numbers, partial(_column, column))
+        return self.views.look_up(numbers, partial(_column, column))
 
     def map_parts(
         self, function: Callable[..., Any], numbers: np.ndarray, *figures: np.ndarray
     ) -> list[Any]:
-        places, nowhere = self._views.shards.route(numbers), np.zeros(0, int)
+        places, nowhere = self.views.shards.route(numbers), np.zeros(0, int)
         requests = {
             view: [column[places.get(view, nowhere)] for column in (numbers, *figures)]
-            for view in range(len(self._views))
+            for view in range(len(self.views))
         }
-        return list(self._views.map(partial(_map_part, function), requests).values())
+        return list(self.views.map(partial(_map_part, function), requests).values())
 
     def count_members(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return np.unique(numbers, return_counts=True)
 
-    def batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Batch:
-        batch = Batch(self._views, request.stream, numbers, self.memory_budget, most)
+    def trace(
+        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
+    ) -> Trace:
+        batch = self._batch(SetRequest(stream, seeds[:1], False), numbers, most_visits)
+        count, visits = batch.count, batch.visits
+        hits = visits.at(np.isin(visits.vertices, seeds) & (visits.traversals < count))
+        figures = batch.statuses[:count], batch.roots[:count], hits.traversals, hits.vertices
+        return Trace(int(batch.work[:count].sum()), *figures)
+
+    def _batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Batch:
+        batch = Batch(self.views, request.stream, numbers, self.memory_budget, most)
         return batch.trace_back(self._sampled_by_view, request.sentinels)
 
     def batch_size(self, like: RRSets) -> int:
-        """Return how many sets like these fit one batch."""
         return max(1, int(like.count_in_visits(_FILL * most_visits(self.memory_budget))))
 
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
         sets, size = RRSets(0), _FIRST_BATCH
         while sets.drawn < len(numbers) and (work := sampler.PROBE_WORK - sets.visits) > 0:
-            batch = self.batch(request, numbers[sets.drawn :][:size], 2 * sampler.PROBE_WORK)
+            batch = self._batch(request, numbers[sets.drawn :][:size], 2 * sampler.PROBE_WORK)
             work_before = np.append(0, np.cumsum(batch.work[: batch.count - 1]))
             new = _sets_of(batch, int((work_before < work).sum()), request.keep)
             sets = RRSets.join([sets, new])
@@ -72,7 +80,7 @@ class ShardedSampler(Sampler):
         return sets
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
-        batch = self.batch(request, numbers[: self.batch_size(like)])
+        batch = self._batch(request, numbers[: self.batch_size(like)])
         return [_sets_of(batch, batch.count, request.keep)]
 
 
@@ -90,14 +98,14 @@ def _sets_of(batch: Batch, count: int, keep: bool) -> RRSets:
 
 
 def _sums(view: ShardView, _: None) -> tuple[float, float]:
-    vertices = view.people()
+    vertices = view.vertex_arrays()
     return vertices["cumulative"][-1], vertices["value"].sum()
 
 
 def _column(name: str, view: ShardView) -> np.ndarray:
-    return view.people()[name]
+    return view.vertex_arrays()[name]
 
 
 def _map_part(function: Callable[..., Any], view: ShardView, columns: list[np.ndarray]) -> Any:
-    vertices, (keys, *figures) = view.people(), columns
+    vertices, (keys, *figures) = view.vertex_arrays(), columns
     return function(vertices, np.searchsorted(vertices["keys"], keys), *figures)

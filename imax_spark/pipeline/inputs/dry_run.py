@@ -32,7 +32,10 @@ _COSTS = {
     "dataframe": "at most a pass for each round of picks, or step of a search or of cascades",
     "memory": "one pass builds it for all steps",
     "broadcast": "one pass builds it for all steps",
-    "shards": "a Spark job for each step, and about a pass to build them unless they are prepared",
+    "shards": (
+        "about a pass builds them unless they are prepared. A task runs whole samples if its "
+        "executor has free disk for them (see docs/sizing.md); if not, each level is a job: slow"
+    ),
 }
 
 

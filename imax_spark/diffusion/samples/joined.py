@@ -1,0 +1,89 @@
+"""RR sets that each task draws whole, from the shards that its executor holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from imax_spark.cluster.tasks.workers import Workers
+from imax_spark.diffusion.goal import Goal
+from imax_spark.diffusion.joined_shards import JoinedShards
+from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.samples import sampler
+from imax_spark.diffusion.samples.mapped import (
+    NO_LIMIT,
+    SetDrawer,
+    ranges_for_tasks,
+    trace_in_tasks,
+    traceable_at_once,
+)
+from imax_spark.diffusion.samples.rr_sets import RRSets
+from imax_spark.diffusion.samples.sampler import SetRequest, Trace
+from imax_spark.diffusion.samples.sharded import ShardedSampler
+from imax_spark.graph.graph import Graph
+from imax_spark.graph.shards.arrays import narrowed
+
+
+@dataclass(frozen=True)
+class KeyedDrawer:
+    """As `SetDrawer`, for vertices that come and go as keys."""
+
+    joined: JoinedShards
+    steps: int
+    request: SetRequest
+
+    def sets(self, numbers: range, work_limit: int = NO_LIMIT) -> RRSets:
+        keys, sets = self.joined.arrays["keys"], self._drawer()(numbers, work_limit)
+        members, roots = narrowed(keys[sets.members]), narrowed(keys[sets.stopped_roots])
+        return replace(sets, members=members, stopped_roots=roots)
+
+    def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
+        keys = self.joined.arrays["keys"]
+        trace = self._drawer().trace(np.searchsorted(keys, seeds), work_limit, numbers)
+        return trace._replace(roots=narrowed(keys[trace.roots]), hit_seeds=keys[trace.hit_seeds])
+
+    def _drawer(self) -> SetDrawer:
+        sentinels = np.searchsorted(self.joined.arrays["keys"], self.request.sentinels)
+        request = self.request._replace(sentinels=sentinels)
+        return SetDrawer(self.joined, self.joined, self.steps, request)
+
+
+class JoinedSampler(ShardedSampler):
+    """The same sets as a level at a time, in one Spark job for each round."""
+
+    def __init__(
+        self,
+        joined: JoinedShards,
+        graph: Graph,
+        model: Model,
+        goal: Goal,
+        random_seed: int,
+        memory_budget: int,
+    ) -> None:
+        super().__init__(graph, model, goal, random_seed, memory_budget)
+        self._joined, self._workers = joined, Workers(graph.scratch)
+
+    def trace(
+        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
+    ) -> Trace:
+        drawer = KeyedDrawer(self._joined, self.views.steps, SetRequest(stream, seeds[:1], True))
+        trace = partial(drawer.trace, seeds)
+        return trace_in_tasks(self._workers, trace, numbers, most_visits, self._joined)
+
+    def batch_size(self, like: RRSets) -> int:
+        return traceable_at_once(self._workers, like)
+
+    def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
+        drawer = KeyedDrawer(self._joined, self.views.steps, request)
+        draw = partial(drawer.sets, work_limit=sampler.PROBE_WORK)
+        cached = self._joined.cached
+        if cached.home and cached.is_here():  # on this machine, and sooner done than a task starts
+            return draw(numbers)
+        return self._workers.map(draw, [numbers], self._joined)[0]
+
+    def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
+        drawer = KeyedDrawer(self._joined, self.views.steps, request)
+        jobs = ranges_for_tasks(self._workers, numbers, like)
+        return self._workers.map(drawer.sets, jobs, self._joined)
