@@ -152,7 +152,7 @@ def compare_algorithms(
 def fit_probabilities(graph: Any, actions: Any, **options: Any) -> Fit:
     """Learn each pair's chance from a log of who did what and when.
 
-    The method is EM (Saito, Nakano and Kimura 2008), with each pair shrunk towards what its source
+    The method is EM with delays (Saito et al. 2009), each pair shrunk towards what its source
     and its target do elsewhere. Pass the result to the other functions in place of the graph.
 
     Parameters
@@ -164,7 +164,7 @@ def fit_probabilities(graph: Any, actions: Any, **options: Any) -> Fit:
     Examples
     --------
     >>> rows = spark.createDataFrame([("a", "b"), ("c", "d")], "src string, dst string")
-    >>> log = [(user, item, time) for item in range(20) for time, user in enumerate("cdab")]
+    >>> log = [(user, n, 10 * n + time) for n in range(40) for time, user in enumerate("cdab")]
     >>> log = spark.createDataFrame(log, "user string, item long, time long")
     >>> fit = fit_probabilities(rows, log.where("user != 'b'"), directed=True)
     >>> select_seeds(fit, k=1).seeds

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from imax_spark.fitting.blocks import Inbox, Outbox
-from imax_spark.fitting.evidence import Candidates, Evidence
+from imax_spark.fitting.evidence import Evidence
 from imax_spark.fitting.overall import Overall
+from imax_spark.fitting.weights import Weights, failure_weight
 
 _EM_STEPS = 5  # in each round
 _HIGHEST_PRIOR = 0.999
@@ -34,6 +35,7 @@ class Credits:
     """What a round leaves in a block, by fit."""
 
     credit: dict[int, np.ndarray]  # of each pair
+    tries: dict[int, np.ndarray]  # likewise, less what may be pending
     target_effect: dict[int, np.ndarray]
 
 
@@ -76,7 +78,7 @@ class Prior:
     follows others. Both effects are credit over expected credit, shrunk towards 1."""
 
     def __init__(self, totals: PairTotals, source_strength: float, target_strength: float) -> None:
-        self._target, self._tries, self._strength = (totals.target, totals.tries, target_strength)
+        self._target, self._strength = totals.target, target_strength
 
         def source_effect(credit: np.ndarray, expected: np.ndarray) -> np.ndarray:
             return (credit + source_strength) / (expected + source_strength)
@@ -92,62 +94,81 @@ class Prior:
         earned = np.bincount(self._target, credit)
         return (earned + self._strength) / (self._target_expected + self._strength)
 
-    def chances(self, credit: np.ndarray, pair_strength: float) -> np.ndarray:
+    def chances(self, credit: np.ndarray, tries: np.ndarray, pair_strength: float) -> np.ndarray:
         """The M step: credit over tries, both with the prior added."""
         elsewhere = np.bincount(self._target, credit)[self._target] - credit
         prior = np.minimum(self._scale * (elsewhere + self._strength), _HIGHEST_PRIOR)
-        return (credit + pair_strength) / (self._tries + pair_strength / prior)
+        return (credit + pair_strength) / (tries + pair_strength / prior)
 
 
-def share_credit(candidates: Candidates, chances: np.ndarray, anyway: np.ndarray) -> np.ndarray:
-    """The E step: share each action among its candidates and its user's own rate, `anyway`, in
-    proportion to their chances. Return each pair's credit.
+class CreditSharer:
+    """The E step of one fit: it shares each action among its candidates and its user's own rate,
+    in proportion to their hazards at that moment (Saito, Kimura, Ohara and Motoda 2009)."""
 
-    Saito, Nakano and Kimura (2008) let any number of the tries succeed. Here only the latest can
-    succeed together, having been made at one moment: after a success at an earlier one, there
-    would seldom have been a later try. Without that, p comes out too high in large cascades.
-    """
-    case, cases = candidates.case, len(candidates.case_target)
-    chance, is_latest = chances[candidates.pair], candidates.is_latest
-    earlier = np.bincount(case[~is_latest], chance[~is_latest], cases)
-    together = -np.expm1(np.bincount(case[is_latest], np.log1p(-chance[is_latest]), cases))
-    whole = anyway[candidates.case_target] + earlier + together
-    return np.bincount(candidates.pair, chance / whole[case], len(chances))
+    def __init__(self, evidence: Evidence, weights: Weights, fit: int, overall: Overall) -> None:
+        candidates, delays = evidence.candidates.without(fit), overall.delays
+        self._pair, self._case, self._failures = (
+            candidates.pair,
+            candidates.case,
+            weights.failures[fit],
+        )
+        places = delays.clock.bin_of(candidates.delay) + 0.5
+        self._density, self._arrived = delays.density(places), delays.arrived(places)
+        other_actions = np.maximum(evidence.actions[fit, candidates.case_target] - 1, 0)
+        self._anyway = weights.rate * overall.keenness.of(other_actions)
+
+    def share(self, chances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each pair's credit, and its tries less what may be pending."""
+        chance = chances[self._pair]
+        hazard = chance * self._density / (1 - chance * self._arrived)
+        whole = self._anyway + np.bincount(self._case, hazard, len(self._anyway))
+        credit = hazard / whole[self._case]
+        settled = credit + (1 - credit) * failure_weight(chance, self._arrived)
+        tries = self._failures + np.bincount(self._pair, settled, len(chances))
+        return np.bincount(self._pair, credit, len(chances)), tries
 
 
 class PairEstimates(NamedTuple):
     chances: np.ndarray
     credit: np.ndarray
+    tries: np.ndarray
     target_effect: np.ndarray
 
 
-def run_em(
-    evidence: Evidence, fit: int, overall: Overall, totals: PairTotals, strengths: Strengths
-) -> PairEstimates:
+def run_em(sharer: CreditSharer, totals: PairTotals, strengths: Strengths) -> PairEstimates:
     """Run EM on one block, with the sources' totals held still."""
-    candidates = evidence.candidates.without(fit)
-    anyway = overall.background.chance(evidence.unprompted[fit])
-    prior, credit = Prior(totals, strengths.source, strengths.target), totals.credit
+    prior = Prior(totals, strengths.source, strengths.target)
+    credit, tries = totals.credit, totals.tries
     for _ in range(_EM_STEPS):
-        credit = share_credit(candidates, prior.chances(credit, strengths.pair), anyway)
-    return PairEstimates(prior.chances(credit, strengths.pair), credit, prior.target_effect(credit))
+        credit, tries = sharer.share(prior.chances(credit, tries, strengths.pair))
+    chances = prior.chances(credit, tries, strengths.pair)
+    return PairEstimates(chances, credit, tries, prior.target_effect(credit))
 
 
 def start_from_one_p(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
-    evidence, credits = inbox.take_one(Evidence), Credits({}, {})
-    for fit in evidence.tries:
+    evidence, weights, credits = (
+        inbox.take_one(Evidence),
+        inbox.take_one(Weights),
+        Credits({}, {}, {}),
+    )
+    for fit in evidence.fits:
+        sharer = CreditSharer(evidence, weights, fit, overall[fit])
         chances = np.full(len(evidence.source), overall[fit].p)
-        anyway = overall[fit].background.chance(evidence.unprompted[fit])
-        credits.credit[fit] = share_credit(evidence.candidates.without(fit), chances, anyway)
+        credits.credit[fit], credits.tries[fit] = sharer.share(chances)
         credits.target_effect[fit] = np.ones(len(evidence.target_keys))
     yield from _report(evidence, credits, overall, inbox.block)
 
 
 def improve(overall: Sequence[Overall], strengths: Strengths, inbox: Inbox) -> Outbox:
-    evidence, credits = inbox.take_one(Evidence), Credits({}, {})
+    evidence, weights, credits = (
+        inbox.take_one(Evidence),
+        inbox.take_one(Weights),
+        Credits({}, {}, {}),
+    )
     for fit, totals in take_pair_totals(inbox, evidence, overall).items():
-        estimate = run_em(evidence, fit, overall[fit], totals, strengths)
-        credits.credit[fit], credits.target_effect[fit] = estimate.credit, estimate.target_effect
+        estimate = run_em(CreditSharer(evidence, weights, fit, overall[fit]), totals, strengths)
+        credits.credit[fit], credits.tries[fit] = estimate.credit, estimate.tries
+        credits.target_effect[fit] = estimate.target_effect
     yield from _report(evidence, credits, overall, inbox.block)
 
 
@@ -167,7 +188,7 @@ def take_pair_totals(
     credits = inbox.take_one(Credits)
     pooled = np.hstack([answer.totals for answer in inbox.take(PooledTotals)])
     totals_by_fit = {}
-    for n, (fit, tries) in enumerate(evidence.tries.items()):
+    for n, (fit, tries) in enumerate(credits.tries.items()):
         credit, expected = pooled[2 * n : 2 * n + 2, evidence.source]
         totals_by_fit[fit] = PairTotals(
             overall[fit].p,
@@ -186,14 +207,14 @@ def _expected(
     evidence: Evidence, credits: Credits, overall: Sequence[Overall], fit: int
 ) -> np.ndarray:
     """Return the credit that each pair would have, were its source an average one."""
-    return overall[fit].p * credits.target_effect[fit][evidence.target] * evidence.tries[fit]
+    return overall[fit].p * credits.target_effect[fit][evidence.target] * credits.tries[fit]
 
 
 def _report(evidence: Evidence, credits: Credits, overall: Sequence[Overall], block: int) -> Outbox:
     totals = np.array(
         [
             np.bincount(evidence.source, figure)
-            for fit in evidence.tries
+            for fit in evidence.fits
             for figure in (credits.credit[fit], _expected(evidence, credits, overall, fit))
         ]
     )

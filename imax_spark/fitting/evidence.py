@@ -6,11 +6,9 @@ a pair's tries are its source's actions, less the items on which its target came
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from imax_spark.fitting.blocks import Inbox, Outbox, mixed, scatter
 from imax_spark.fitting.histories import (
@@ -28,7 +26,8 @@ from imax_spark.fitting.histories import (
     ranges,
     shared_items,
 )
-from imax_spark.fitting.timing import ItemActions, PairOrder
+from imax_spark.fitting.items import ItemActions, Links
+from imax_spark.fitting.order import PairOrder
 
 
 @dataclass(frozen=True)
@@ -36,6 +35,7 @@ class Scope:
     window: int | None  # microseconds
     judged_folds: int  # the first so many folds each get a fit that leaves them out
     judged_share: float  # of the targets, whose held-out cases are listed
+    item_blocks: int  # the first so many blocks share out the items
 
     @property
     def fits(self) -> list[int]:
@@ -48,13 +48,13 @@ class Candidates:
 
     pair: np.ndarray
     case: np.ndarray
-    is_latest: np.ndarray  # no other try of its case came later
+    delay: np.ndarray
     case_target: np.ndarray
     case_fold: np.ndarray
 
     def without(self, fold: int) -> Candidates:
         kept = self.case_fold[self.case] != fold
-        columns = self.pair[kept], self.case[kept], self.is_latest[kept]
+        columns = self.pair[kept], self.case[kept], self.delay[kept]
         return Candidates(*columns, self.case_target, self.case_fold)
 
 
@@ -67,9 +67,21 @@ class Evidence:
     target_keys: np.ndarray
     source: np.ndarray
     target: np.ndarray
-    tries: dict[int, np.ndarray]  # by fit and pair
+    fits: list[int]
+    tries: np.ndarray  # of each pair
     candidates: Candidates
-    unprompted: np.ndarray  # by fit and target: the actions that no try can explain
+    actions: np.ndarray  # by fit and target
+
+
+@dataclass
+class TryTimes:
+    """The sources' actions, and their tries that were no failure: never made, or a candidate."""
+
+    source: np.ndarray
+    fold: np.ndarray
+    time: np.ndarray
+    met_action: np.ndarray
+    met_pair: np.ndarray
 
 
 @dataclass
@@ -79,6 +91,7 @@ class HeldOut:
     pairs: np.ndarray  # those that have any of these tries
     try_pair: np.ndarray  # a position in `pairs`
     try_case: np.ndarray
+    try_time: np.ndarray
     target: np.ndarray  # of each case, as are the rest
     fold: np.ndarray
     acted: np.ndarray
@@ -87,7 +100,7 @@ class HeldOut:
 
 @dataclass
 class Starters:
-    """The unprompted actions on the items of the first fold."""
+    """The actions that no try can explain, on the items of the first fold."""
 
     item: np.ndarray
     user: np.ndarray
@@ -98,21 +111,19 @@ class LogCounts:
     """Totals over the log. Arrays have an entry for each fit."""
 
     users: int
-    actions: int
+    actions: np.ndarray
+    action_squares: np.ndarray  # summed over the users
     repeats: int
+    prompted: int  # actions that a try may explain
     ties: int
     late: int  # tries whose target acted after the window
     backward: int  # items on which a pair's target came first
     tried_pairs: int
     tries: np.ndarray
     responses: np.ndarray  # actions that came after a try, however long after
-    unprompted: np.ndarray
-    unprompted_squares: np.ndarray  # summed over the users
     judged_cases: np.ndarray
     judged_responses: np.ndarray
-    # All that one p needs to know of a case: (fit, its target's unprompted actions, its
-    # candidates, the latest among them).
-    cases: Counter[tuple[int, int, int, int]]
+    landmarks: list[int]  # times that show the log's start, its end and its finest step
 
 
 def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
@@ -136,12 +147,10 @@ def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
     tries = by_fit(offered[:, source] - blocked)
 
     prompted, case = np.unique(effect[in_time], return_inverse=True)
-    shortest = pd.Series(delay[in_time]).groupby(case).transform("min").to_numpy()
-    is_latest = delay[in_time] == shortest
-    candidates = Candidates(pair[in_time], case, is_latest, actor[prompted], fold[prompted])
+    candidates = Candidates(pair[in_time], case, delay[in_time], actor[prompted], fold[prompted])
     alone = np.ones(len(actor), bool)
     alone[prompted] = False
-    unprompted = by_fit(count_by_fold(fold[alone], actor[alone], len(targets.users)))
+    actions = by_fit(count_by_fold(fold, actor, len(targets.users)))
 
     evidence = Evidence(
         sources.users,
@@ -149,15 +158,18 @@ def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
         targets.users,
         source,
         target,
-        {fit: tries[fit].astype(np.int32) for fit in scope.fits},
+        scope.fits,
+        tries[ALL_ITEMS],
         candidates,
-        unprompted,
+        actions,
     )
     held_out = _list_tries(scope, evidence, sources, targets, pair, cause, is_try)
     judged_folds = held_out.fold[held_out.in_log]
     counts = LogCounts(
         users=len(own_users.histories.users),
-        actions=len(actor),
+        actions=actions.sum(axis=1),
+        action_squares=np.square(actions, dtype=float).sum(axis=1),
+        prompted=len(prompted),
         repeats=own_users.repeats,
         ties=int((delay == 0).sum()),
         late=int((is_try & ~in_time).sum()),
@@ -165,20 +177,28 @@ def gather_evidence(scope: Scope, inbox: Inbox) -> Outbox:
         tried_pairs=int(np.count_nonzero(tries[ALL_ITEMS])),
         tries=tries.sum(axis=1),
         responses=_count_by_fit(fold[distinct(effect[is_try])]),
-        unprompted=unprompted.sum(axis=1),
-        unprompted_squares=np.square(unprompted, dtype=float).sum(axis=1),
         judged_cases=_count_by_fit(judged_folds),
         judged_responses=_count_by_fit(judged_folds[held_out.acted[held_out.in_log]]),
-        cases=_kinds_of_case(candidates, unprompted),
+        landmarks=_landmarks(targets.time),
     )
     starts = alone & (fold == 0)
     yield inbox.block, evidence
+    met = in_time | ~is_try
+    yield (
+        inbox.block,
+        TryTimes(sources.actor, fold_of(sources.item), sources.time, cause[met], pair[met]),
+    )
     yield inbox.block, held_out
     yield inbox.block, Starters(targets.item[starts], targets.users[actor[starts]])
     yield 0, counts
 
-    by_item = ItemActions(targets.item, targets.time, own_users.followers, alone)
-    yield from scatter(by_item, by_item.item, inbox.block_count)
+    user = targets.users[actor]
+    acts = ItemActions(
+        targets.item, user, targets.time, own_users.followers, targets.lengths[actor]
+    )
+    links = Links(targets.item[effect], sources.users[source[pair]], user[effect])
+    yield from scatter(acts, acts.item, scope.item_blocks)
+    yield from scatter(links, links.item, scope.item_blocks)
     order = _order_of_pairs(evidence, pair, delay)
     yield from scatter(order, order.low, inbox.block_count)
 
@@ -195,11 +215,12 @@ def _list_tries(
     """`pair`, `cause` and `is_try` describe the items on which both ends of a pair acted."""
     # The high bits, as the low ones chose the block.
     sampled = (mixed(targets.users) >> np.uint64(32)) < scope.judged_share * 2**32
-    is_listed = sampled[evidence.target] & (evidence.tries[ALL_ITEMS] > 0)
+    is_listed = sampled[evidence.target] & (evidence.tries > 0)
     pairs = np.flatnonzero(is_listed)
     starts, lengths = (of[evidence.source[pairs]] for of in (sources.starts, sources.lengths))
     try_pair = np.repeat(np.arange(len(pairs)), lengths)
-    item = sources.item[ranges(starts, lengths)]
+    action = ranges(starts, lengths)
+    item = sources.item[action]
 
     listed = is_listed[pair]
     position = np.searchsorted(pairs, pair[listed])
@@ -216,6 +237,7 @@ def _list_tries(
         pairs,
         try_pair[order].astype(np.int32),
         (np.cumsum(opens) - 1).astype(np.int32),
+        sources.time[action[order]],
         target[firsts],
         fold_of(item[firsts]),
         acted[firsts],
@@ -223,21 +245,11 @@ def _list_tries(
     )
 
 
-def _kinds_of_case(
-    candidates: Candidates, unprompted: np.ndarray
-) -> Counter[tuple[int, int, int, int]]:
-    cases = pd.DataFrame(
-        {
-            "candidates": np.bincount(candidates.case),
-            "latest": np.bincount(candidates.case[candidates.is_latest]),
-        }
-    )
-    kinds: Counter[tuple[int, int, int, int]] = Counter()
-    for fit, own in enumerate(unprompted):
-        seen = cases.assign(own=own[candidates.case_target])[candidates.case_fold != fit]
-        for (count, latest, actions), times in seen.value_counts(sort=False).items():
-            kinds[fit, int(actions), int(count), int(latest)] = int(times)
-    return kinds
+def _landmarks(times: np.ndarray) -> list[int]:
+    if not len(times):
+        return []
+    start = int(times.min())
+    return [start, start + int(np.gcd.reduce(times - start)), int(times.max())]
 
 
 def _order_of_pairs(evidence: Evidence, pair: np.ndarray, delay: np.ndarray) -> PairOrder:

@@ -9,23 +9,29 @@ from typing import Any
 from imax_spark.fitting.chances import Strengths
 from imax_spark.fitting.evidence import LogCounts, Scope
 from imax_spark.fitting.histories import ALL_ITEMS, FOLDS
+from imax_spark.fitting.items import ItemTotals
 from imax_spark.fitting.judging import MODELS, Scores
-from imax_spark.fitting.overall import Overall, interval_of_p
-from imax_spark.fitting.timing import Timing
+from imax_spark.fitting.order import Order
+from imax_spark.fitting.overall import Overall, margin_of_p, successes_by_bin
 
 _FEW_ACTIONS = 100
 _SMALL_SHARE, _LARGE_SHARE = 0.1, 0.5  # of the actions, credited to the pairs
 _SMALL_GAIN = 0.05  # in log loss
 _EVEN_ORDER = 0.1  # a share this near to a half says little
 _CLEAR_LEAD = 3  # standard errors
+_CLEAR_GAIN, _CLEAR_GAIN_IF_SHORT = 2.5, 1  # standard errors, over the shuffled log
+_MANY_TIES = 0.03  # of the credit
+_DAY = 86_400
+_LONG_DELAY = 7 * _DAY
 
 
 @dataclass(frozen=True)
 class Findings:
     scope: Scope
     counts: LogCounts
-    timing: Timing
-    overall: list[Overall]
+    order: Order
+    item_totals: ItemTotals
+    overall: Overall
     strengths: Strengths
     scores: Scores
     cascades: dict[str, Any]
@@ -36,25 +42,28 @@ class Findings:
     def as_json(self) -> dict[str, Any]:
         counts, window = self.counts, self.scope.window
         return {
-            "p": self.overall[ALL_ITEMS].p,
-            "p_interval": list(interval_of_p(self.overall)),
+            "p": self.overall.p,
+            "p_interval": self._p_interval,
+            "shuffled_p": self._shuffled_p,
+            "lead_over_shuffled": self._lead_over_shuffled,
+            "delays": self._delays,
             "mean_probability": self.mean_chance,
             "window_seconds": None if window is None else window / 1e6,
             "users": counts.users,
-            "items": self.timing.items,
-            "actions": counts.actions,
+            "items": self.item_totals.items,
+            "actions": int(counts.actions[ALL_ITEMS]),
             "repeats": counts.repeats,
             "ties": counts.ties,
             "late": counts.late,
             "pairs": self.pairs,
             "tried_pairs": counts.tried_pairs,
             "tries": int(counts.tries[ALL_ITEMS]),
-            "prompted": self._prompted,
+            "prompted": self.counts.prompted,
             "credited_share": self._credited_share,
             "strengths": self.strengths._asdict(),
             "order": {
-                "forward": self.timing.forward,
-                "backward": self.timing.backward,
+                "forward": self.order.forward,
+                "backward": self.order.backward,
                 "verdict": self._order,
             },
             "held_out": self._held_out(),
@@ -64,11 +73,31 @@ class Findings:
 
     def doubts(self) -> dict[str, str]:
         """Return a warning for each reason not to trust the fit, by a name that stays the same."""
-        doubts = {}
-        if self._prompted < _FEW_ACTIONS:
+        doubts, is_short = {}, self.counts.prompted < _FEW_ACTIONS
+        if self._lead_over_shuffled < (_CLEAR_GAIN_IF_SHORT if is_short else _CLEAR_GAIN):
+            doubts["no_influence"] = (
+                "This log shows no influence. With each item's times shuffled among its users, "
+                f"the fit is about as good or better, and gives p = {self._shuffled_p:.3g} against "
+                f"{self.overall.p:.3g}. Neighbours may simply like the same things, so seeds may "
+                "bring in nobody. A longer log or finer times might show some."
+            )
+        if self._has_coarse_times:
+            doubts["coarse_times"] = (
+                f"The times are too coarse: both ends of a pair acted at the same time "
+                f"{self.counts.ties:,} times, which hides who followed whom. The chances are "
+                f"probably too low and the delays too long; p may be up to "
+                f"{self._p_interval[1]:.3g}. Give finer times in --time."
+            )
+        if (median := self._delays["50"]) > _LONG_DELAY:
+            doubts["slow"] = (
+                f"Influence is slow in this log: half of those who follow a neighbour take over "
+                f"{median / _DAY:,.0f} days, at each step. A reach counts them however late they "
+                "come. To count only quick responses, fit with a --window such as 7d."
+            )
+        if is_short:
             doubts["short_log"] = (
-                f"Only {self._prompted:,} of the actions came after a neighbour's, so the chances "
-                "are rough. A longer log would help."
+                f"Only {self.counts.prompted:,} of the actions came after a neighbour's, so the "
+                "chances are rough. A longer log would help."
             )
         if not self._can_judge:
             doubts["not_judged"] = (
@@ -80,7 +109,7 @@ class Findings:
                 f"The graph explains little of this log: {reason}. Take any reach that rests on "
                 "these chances as rough."
             )
-        forward, backward = self.timing.forward, self.timing.backward
+        forward, backward = self.order.forward, self.order.backward
         counts = f"an edge's source acted first {forward:,} times, and its target {backward:,}"
         if self._order == "reversed":
             doubts["reversed"] = (
@@ -96,13 +125,37 @@ class Findings:
         return doubts
 
     @property
-    def _prompted(self) -> int:
-        return self.counts.actions - int(self.counts.unprompted[ALL_ITEMS])
+    def _p_interval(self) -> list[float]:
+        counts, p = self.counts, self.overall.p
+        tries = int(counts.tries[ALL_ITEMS])
+        margin, highest = margin_of_p(p, self.item_totals, tries), p
+        if self._has_coarse_times:  # any tie may have been a success, and so may any candidate
+            highest = p + (counts.prompted - self.credit + counts.ties) / tries
+        return [max(p - margin, 0.0), min(highest + margin, 1.0)]
+
+    @property
+    def _shuffled_p(self) -> float:
+        totals = self.item_totals
+        credit, at_risk = totals.shuffled_credit.sum(axis=0), totals.shuffled_at_risk.sum(axis=0)
+        return float(successes_by_bin(credit, at_risk).sum())
+
+    @property
+    def _lead_over_shuffled(self) -> float:
+        """In standard errors of the log likelihood. The two p's can be close under influence."""
+        return self.item_totals.gain / math.sqrt(self.item_totals.gain_variance + 1)
+
+    @property
+    def _delays(self) -> dict[str, float]:
+        return self.overall.delays.percentiles(self.item_totals.credit_by_part)
+
+    @property
+    def _has_coarse_times(self) -> bool:
+        noise = _CLEAR_LEAD * math.sqrt(self.counts.ties)
+        return self.item_totals.excess_ties > max(_MANY_TIES * self.credit, noise)
 
     @property
     def _credited_share(self) -> float:
-        # Tries made at one moment can all succeed, so an action may earn more than 1.
-        return min(self.credit, self._prompted) / self.counts.actions
+        return self.credit / int(self.counts.actions[ALL_ITEMS])
 
     @property
     def _can_judge(self) -> bool:
@@ -111,10 +164,10 @@ class Findings:
     @property
     def _order(self) -> str:
         """Whether sources act before their targets: forward, reversed, even or unknown."""
-        forward, backward = self.timing.forward, self.timing.backward
+        forward, backward = self.order.forward, self.order.backward
         if forward + backward < _FEW_ACTIONS:
             return "unknown"
-        is_clear = abs(forward - backward) > _CLEAR_LEAD * math.sqrt(self.timing.lead_squares)
+        is_clear = abs(forward - backward) > _CLEAR_LEAD * math.sqrt(self.order.lead_squares)
         if abs(forward / (forward + backward) - 0.5) < _EVEN_ORDER:
             return "even"
         if not is_clear:

@@ -83,10 +83,12 @@ def by_fit(by_fold: np.ndarray) -> np.ndarray:
     return np.concatenate([whole - by_fold, whole])
 
 
-def count_by_fold(folds: np.ndarray, places: np.ndarray, size: int) -> np.ndarray:
+def count_by_fold(
+    folds: np.ndarray, places: np.ndarray, size: int, weights: np.ndarray | None = None
+) -> np.ndarray:
     """Return how often each of `size` places comes up, in a row for each fold."""
     cells = folds.astype(np.int64) * size + places
-    return np.bincount(cells, minlength=FOLDS * size).reshape(FOLDS, size)
+    return np.bincount(cells, weights, FOLDS * size).reshape(FOLDS, size)
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

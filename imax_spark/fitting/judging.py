@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from imax_spark.fitting.blocks import Inbox, Outbox
-from imax_spark.fitting.chances import Prior, Strengths, take_pair_totals
+from imax_spark.fitting.chances import PairEstimates, Prior, Strengths, take_pair_totals
 from imax_spark.fitting.evidence import Evidence, HeldOut, LogCounts
 from imax_spark.fitting.histories import ALL_ITEMS, FOLDS, by_fit
 from imax_spark.fitting.overall import Overall
@@ -19,6 +19,7 @@ _LEVELS = (0.5, 2.0, 8.0, 64.0)
 _CHOICES = [Strengths(*levels) for levels in product(_LEVELS, repeat=3)]
 # What a prior e times as weak must gain in log likelihood. It decides where evidence is scarce.
 _PRICE_OF_WEAKNESS = 0.5
+_OWN_RATE_STRENGTH = 2  # actions
 _CERTAINTY = 1e-9  # no prediction comes nearer to 0 or 1
 _BINS = np.linspace(-16, 16, 2048)  # of log odds
 _CALIBRATION_GROUPS = 10
@@ -72,17 +73,17 @@ def try_strengths(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
         totals = whole.of(held_out.pairs)
         in_fold = held_out.fold[held_out.try_case] == fold
         acted = held_out.acted[held_out.try_case]
+        arrived = _arrived(held_out, overall[fold])
         # A failure's loss is the sum of its tries', so these need only be counted.
-        failures = np.bincount(held_out.try_pair[in_fold & ~acted], minlength=len(held_out.pairs))
-        pair = held_out.try_pair[in_fold & acted]
+        failures = np.bincount(held_out.try_pair, arrived * (in_fold & ~acted), len(held_out.pairs))
+        pair, arrived = held_out.try_pair[in_fold & acted], arrived[in_fold & acted]
         cases, case = np.unique(held_out.try_case[in_fold & acted], return_inverse=True)
-        own_actions = evidence.unprompted[fold, held_out.target[cases]]
-        idle = 1 - overall[fold].background.chance(own_actions, ever=True)
+        idle = 1 - _anyway(evidence, held_out, fold, overall[fold], whole.credit)[cases]
         for source, target in product(_LEVELS, repeat=2):
             prior = Prior(totals, source, target)
             for strength in _LEVELS:
-                misses = np.log1p(-prior.chances(totals.credit, strength))
-                hits = 1 - idle * np.exp(np.bincount(case, misses[pair]))
+                misses = np.log1p(-prior.chances(totals.credit, totals.tries, strength))
+                hits = 1 - idle * np.exp(np.bincount(case, misses[pair] * arrived))
                 loss = -(failures * misses).sum() - np.log(np.maximum(hits, _CERTAINTY)).sum()
                 losses[fold, _CHOICES.index(Strengths(source, target, strength))] = loss
     yield 0, StrengthLosses(losses)
@@ -98,11 +99,11 @@ def choose_strengths(tried: StrengthLosses) -> list[Strengths]:
 def score(
     evidence: Evidence,
     held_out: HeldOut,
-    chances: Mapping[int, np.ndarray],
+    estimates: Mapping[int, PairEstimates],
     overall: Sequence[Overall],
     counts: LogCounts,
 ) -> Scores:
-    """Predict each fold's cases from `chances[fold]`, and from the two baselines."""
+    """Predict each fold's cases from `estimates[fold]`, and from the two baselines."""
     bins = len(_BINS) + 1
     scores = Scores(
         np.zeros((len(MODELS), FOLDS)),
@@ -111,11 +112,12 @@ def score(
         np.zeros(bins),
     )
     tries = np.bincount(held_out.try_case)
-    for fold in sorted(set(chances) - {ALL_ITEMS}):
+    for fold in sorted(set(estimates) - {ALL_ITEMS}):
         cases = (held_out.fold == fold) & held_out.in_log
         target, acted = held_out.target[cases], held_out.acted[cases]
-        misses = np.log1p(-chances[fold][held_out.pairs])[held_out.try_pair]
-        anyway = overall[fold].background.chance(evidence.unprompted[fold, target], ever=True)
+        misses = np.log1p(-estimates[fold].chances[held_out.pairs])[held_out.try_pair]
+        misses *= _arrived(held_out, overall[fold])
+        anyway = _anyway(evidence, held_out, fold, overall[fold], estimates[fold].credit)[cases]
         plain_p = (counts.responses[fold] + 0.5) / (counts.tries[fold] + 1)
         predictions = (
             1 - (1 - anyway) * np.exp(np.bincount(held_out.try_case, misses)[cases]),
@@ -131,6 +133,28 @@ def score(
             if model == 0:
                 scores.predicted += np.bincount(place, chance, bins)
     return scores
+
+
+def _anyway(
+    evidence: Evidence, held_out: HeldOut, fold: int, overall: Overall, credit: np.ndarray
+) -> np.ndarray:
+    """Return for each case the chance of acting without a try, which must not rest on its item.
+
+    The usual rate is scaled by how often the user did so in their cases of the other folds.
+    """
+    size, seen = len(evidence.target_keys), held_out.fold != fold
+    usual = overall.rate_after_a_try * overall.keenness.of(evidence.actions[fold, held_out.target])
+    expected = np.bincount(held_out.target[seen], -np.expm1(-usual[seen]), size)
+    acted = np.bincount(held_out.target[seen & held_out.acted], minlength=size)
+    unprompted = np.maximum(acted - np.bincount(evidence.target, credit, size), 0)
+    scale = (unprompted + _OWN_RATE_STRENGTH) / (expected + _OWN_RATE_STRENGTH)
+    return -np.expm1(-usual * scale[held_out.target])
+
+
+def _arrived(held_out: HeldOut, overall: Overall) -> np.ndarray:
+    """Return for each try the chance that a success would show before the log ends."""
+    clock = overall.delays.clock
+    return overall.delays.arrived(clock.place_of(clock.end - held_out.try_time))
 
 
 def _own_rates(held_out: HeldOut, fold: int, counts: LogCounts, size: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What holds for the whole graph: the rate of unprompted actions, and the one p that fits best."""
+"""What holds for the whole graph: the one p that fits best, the delays, and acting anyway."""
 
 from __future__ import annotations
 
@@ -7,92 +7,65 @@ from dataclasses import dataclass
 import numpy as np
 
 from imax_spark.diffusion.interval import Z95
+from imax_spark.fitting.delays import Clock, Delays
 from imax_spark.fitting.evidence import LogCounts
-from imax_spark.fitting.histories import ALL_ITEMS, FOLDS
-from imax_spark.fitting.timing import Timing
+from imax_spark.fitting.histories import FOLDS, by_fit
+from imax_spark.fitting.items import ItemTotals, Keenness, hazards_of
 
 _T95 = 2.776  # Student's t, for the four degrees of freedom of five folds
 _WEAKEST_PRIOR, _STRONGEST_PRIOR = 0.05, 1e6
-_HALVINGS = 60
-
-
-@dataclass(frozen=True)
-class Background:
-    """The chance that a user acts on an item after a try, and would have done so without it.
-
-    It is read off everybody's unprompted actions after the same moment. So an item that all take
-    up anyway earns the pairs no credit, and those who only ever start items take none from them.
-    """
-
-    in_window: float  # the rate of an average user
-    ever: float
-    mean_actions: float  # unprompted ones, of an average user
-    prior_actions: float  # added to a user's own, and to the mean
-
-    def chance(self, own_actions: np.ndarray, ever: bool = False) -> np.ndarray:
-        keenness = (own_actions + self.prior_actions) / (self.mean_actions + self.prior_actions)
-        return -np.expm1(-keenness * (self.ever if ever else self.in_window))
+_LEAST_CREDIT = 0.5  # of a bin that counts towards the interval
 
 
 @dataclass(frozen=True)
 class Overall:
-    background: Background
     p: float
-    stderr: float  # were the tries independent
+    delays: Delays
+    keenness: Keenness
+    rate_after_a_try: float  # of an average user's unprompted actions, until the log ends
 
 
-def fit_overall(counts: LogCounts, timing: Timing, vertex_count: int) -> list[Overall]:
+def keenness_in(counts: LogCounts, vertex_count: int, fit: int) -> Keenness:
+    mean = counts.actions[fit] / vertex_count
+    # Users differ by as much as their counts vary beyond what chance alone would give.
+    excess = counts.action_squares[fit] / vertex_count - mean**2 - mean
+    prior = mean**2 / excess if excess > 0 else _STRONGEST_PRIOR
+    return Keenness(vertex_count, mean, np.clip(prior, _WEAKEST_PRIOR, _STRONGEST_PRIOR))
+
+
+def fit_overall(
+    counts: LogCounts, totals: ItemTotals, clock: Clock, vertex_count: int
+) -> list[Overall]:
     """Return the figures of each fit."""
-    kinds = np.array([(*kind, times) for kind, times in sorted(counts.cases.items())])
     fits = []
-    for fit in range(FOLDS + 1):
-        background = _background(counts, timing, vertex_count, fit)
-        _, own_actions, candidates, latest, times = kinds[kinds[:, 0] == fit].T
-        anyway = background.chance(own_actions)
-        fits.append(
-            Overall(background, *_one_p(counts.tries[fit], anyway, candidates, latest, times))
-        )
+    for fit, credit in enumerate(by_fit(totals.credit)):
+        successes = successes_by_bin(credit, by_fit(totals.at_risk)[fit])
+        # Half a success in one more try keeps p clear of 0 and 1.
+        p = float((successes.sum() * counts.tries[fit] + 0.5) / (counts.tries[fit] + 1))
+        successes[np.diff(clock.edges) == 0] = 0
+        delays = Delays(clock, successes / successes.sum())
+        rate = totals.unprompted_after[fit] / max(totals.followers[fit], 1) / vertex_count
+        fits.append(Overall(p, delays, keenness_in(counts, vertex_count, fit), rate))
     return fits
 
 
-def interval_of_p(fits: list[Overall]) -> tuple[float, float]:
-    """Return a 95% interval: the wider of the tries' own, and a jackknife's over the folds.
+def successes_by_bin(credit: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+    """Return the chance that a try takes effect in each bin of delay, as a life table does."""
+    hazards = hazards_of(credit, at_risk)
+    chances = np.minimum(hazards / (1 + hazards / 2), 1)
+    return chances * np.cumprod(np.append(1, 1 - chances[:-1]))
 
-    The jackknife notices that the tries on one item rise and fall together.
+
+def margin_of_p(p: float, totals: ItemTotals, tries: int) -> float:
+    """Return half a 95% interval: the wider of the tries' own, and that from the folds' scatter.
+
+    The folds show that the tries on one item rise and fall together.
     """
-    whole = fits[ALL_ITEMS]
-    jackknife = np.sqrt((FOLDS - 1) * np.var([fit.p for fit in fits[:FOLDS]]))
-    margin = max(Z95 * whole.stderr, _T95 * float(jackknife))
-    return max(whole.p - margin, 0.0), min(whole.p + margin, 1.0)
-
-
-def _background(counts: LogCounts, timing: Timing, vertex_count: int, fit: int) -> Background:
-    mean = counts.unprompted[fit] / vertex_count
-    # Users differ by as much as their counts vary beyond what chance alone would give.
-    excess = counts.unprompted_squares[fit] / vertex_count - mean**2 - mean
-    prior = np.clip(mean**2 / excess, _WEAKEST_PRIOR, _STRONGEST_PRIOR) if excess > 0 else None
-    occasions = max(timing.followers[fit], 1) * vertex_count
-    return Background(
-        timing.unprompted_in_window[fit] / occasions,
-        timing.unprompted_after[fit] / occasions,
-        mean,
-        prior or _STRONGEST_PRIOR,
-    )
-
-
-def _one_p(
-    tries: int, anyway: np.ndarray, candidates: np.ndarray, latest: np.ndarray, times: np.ndarray
-) -> tuple[float, float]:
-    """Return the p at which EM comes to rest, and its error. See `chances.share_credit`."""
-
-    def shares(p: float) -> np.ndarray:
-        together = -np.expm1(latest * np.log1p(-p))
-        return candidates * p / (anyway + (candidates - latest) * p + together)
-
-    low, high = 0.0, 1.0
-    for _ in range(_HALVINGS):
-        p = (low + high) / 2
-        # Half a success in one more try keeps p clear of 0 and 1.
-        low, high = (p, high) if times @ shares(p) + 0.5 > p * (tries + 1) else (low, p)
-    information = (times @ shares(p) ** 2 + 0.5) / p**2 / (1 - p)
-    return p, float(information**-0.5)
+    credit, at_risk = totals.credit.sum(axis=0), totals.at_risk.sum(axis=0)
+    used = credit > _LEAST_CREDIT
+    slopes = (1 - p) * hazards_of(credit, at_risk)[used]  # of p, in each hazard's logarithm
+    weights = np.linalg.pinv(totals.information[np.ix_(used, used)]) @ slopes
+    surplus = totals.credit[:, used] - totals.at_risk[:, used] * credit[used] / at_risk[used]
+    by_folds = np.square(surplus @ weights).sum() * FOLDS / (FOLDS - 1)
+    by_tries = max(slopes @ weights, p * (1 - p) / tries)
+    return float(max(Z95 * np.sqrt(by_tries), _T95 * np.sqrt(by_folds)))

@@ -9,7 +9,7 @@ import numpy as np
 from imax_spark.fitting.blocks import Inbox, Outbox, mixed, scatter, stacked
 from imax_spark.fitting.evidence import Evidence, Starters
 from imax_spark.fitting.histories import distinct, ranges
-from imax_spark.fitting.timing import MOST_REPLAYED_ITEMS
+from imax_spark.fitting.items import MOST_REPLAYED_ITEMS
 
 TRIALS = 8  # sampled graphs, which all items share
 STEPS = 12  # between blocks, where each costs a shuffle

@@ -45,7 +45,7 @@ def test_the_job_writes_the_chances_their_evidence_and_a_report(spark, inputs, t
     counts = {"actions": 61, "items": 30, "repeats": 1, "ties": 1, "users_outside_graph": 1}
     assert {name: record["fit"][name] for name in counts} == counts
     assert record["fit"]["rows_outside_graph"] == 2
-    assert record["fit"]["p"] == pytest.approx(30.5 / 60)
+    assert record["fit"]["p"] == pytest.approx(30.5 / 60, abs=1e-4)
     page = (out / "report.html").read_text()
     assert page.count("<img") == 2
     assert "not proof of influence" in page

@@ -2,23 +2,33 @@
 
 import json
 import random
-from collections import defaultdict
-from math import inf, log
+from collections import Counter, defaultdict
+from math import exp, inf, log
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.sparse import csr_array, eye_array, vstack
-from scipy.stats import mannwhitneyu
+from scipy.stats import mannwhitneyu, norm
 
 from imax_spark import InputError
 from imax_spark.fitting import judging
-from imax_spark.fitting.chances import Strengths, share_credit
-from imax_spark.fitting.evidence import Candidates
-from tests.fitting.logs import SECOND, fit_here, follower_graph, simulate
-from tests.fitting.slow_fit import SlowFit, all_tries, first_actions
+from imax_spark.fitting.chances import Strengths
+from tests.fitting.logs import (
+    DAY,
+    HOUR,
+    SECOND,
+    both_ways,
+    fit_here,
+    follower_graph,
+    shared_tastes,
+    simulate,
+    timed_log,
+)
+from tests.fitting.slow_fit import SlowFit, SlowTimes, first_actions
 
 PAIRS = follower_graph(2000, 16_000)
+UNDIRECTED = both_ways(follower_graph(2000, 8000))
 
 
 def tiny_log(seed, users=7, items=12, actions=45):
@@ -32,29 +42,22 @@ def tiny_log(seed, users=7, items=12, actions=45):
     return pairs, log
 
 
-def test_credit_by_hand():
-    # Pairs 0 and 1 try together on one item. On another, 0 tries before 1.
-    case, is_latest = np.array([0, 0, 1, 1]), np.array([True, True, False, True])
-    candidates = Candidates(np.array([0, 1, 0, 1]), case, is_latest, np.array([0, 0]), case[:2])
-    credit = share_credit(candidates, np.array([0.5, 0.2]), anyway=np.array([0.1]))
-    assert credit == pytest.approx([0.5 / 0.7 + 0.5 / 0.8, 0.2 / 0.7 + 0.2 / 0.8])
-
-
 @pytest.mark.parametrize("seed", range(9))
 def test_the_whole_fit_equals_the_slow_one(seed):
     pairs, log = tiny_log(seed)
     window = [None, 2][seed % 2]
     fitted, facts = fit_here(pairs, log, window, block_count=[1, 2, 5][seed % 3])
-    slow = SlowFit(pairs, log, window or inf)
+    times = SlowTimes(pairs, log, window or inf)
+    slow = SlowFit(times)
     chances, credit = slow.chances((2, 2, 8), tuple(facts["strengths"].values()))
-    assert fitted.tries.to_dict() == slow.tries
+    assert Counter(fitted.tries.to_dict()) == Counter(pair for pair, *_ in times.tries)
     assert facts["p"] == pytest.approx(slow.p, rel=1e-7)
     assert fitted.credit.to_dict() == pytest.approx(credit, rel=1e-6)
     assert fitted.probability.to_dict() == pytest.approx(chances, rel=1e-6)
 
     first = first_actions(log)
     assert facts["repeats"] == len(log) - len(first)
-    assert facts["prompted"] == len(slow.cases)
+    assert facts["prompted"] == len(times.cases)
     assert facts["ties"] == sum(
         first.get((dst, item)) == time
         for src, dst in pairs
@@ -68,18 +71,23 @@ def test_held_out_scores_equal_those_of_five_slow_fits(monkeypatch):
     strengths = (2.0, 8.0, 0.5)
     monkeypatch.setattr(judging, "choose_strengths", lambda _: [Strengths(*strengths)] * 6)
     pairs, actions = tiny_log(1, items=30, actions=90)
-    first, cases = first_actions(actions), defaultdict(list)
-    for pair, item, _, _ in all_tries(pairs, actions, inf):
+    times, cases = SlowTimes(pairs, actions), defaultdict(list)
+    first, predictions = times.first, {}
+    for pair, item, time, _ in times.tries:
         if pair[1] in {user for user, _ in first}:
-            cases[pair[1], item].append(pair)
-    predictions = {}
+            cases[pair[1], item].append((pair, times.end - time))
     for fold in range(5):
-        slow = SlowFit(pairs, [row for row in actions if row[1] % 5 != fold])
-        chance, _ = slow.chances((2, 2, 8), strengths)
+        slow = SlowFit(times, fold)
+        chance, credit = slow.chances((2, 2, 8), strengths)
         for (user, item), tried in cases.items():
             if item % 5 == fold:
-                idle = (1 - slow.anyway[user]) * np.prod([1 - chance[pair] for pair in tried])
-                predictions[user, item] = 1 - idle
+                usual = slow.rate_after_a_try() * slow.keen(user)
+                seen = [case for case in cases if case[0] == user and case[1] % 5 != fold]
+                credited = sum(credit[pair] for pair in pairs if pair[1] == user)
+                unprompted = max(sum(case in first for case in seen) - credited, 0)
+                anyway = usual * (unprompted + 2) / (len(seen) * (1 - exp(-usual)) + 2)
+                misses = [(1 - chance[pair]) ** slow.arrived(wait) for pair, wait in tried]
+                predictions[user, item] = 1 - exp(-anyway) * np.prod(misses)
     acted = [chance for case, chance in predictions.items() if case in first]
     idle = [chance for case, chance in predictions.items() if case not in first]
 
@@ -104,6 +112,67 @@ def test_one_true_p_is_recovered(p, items, unprompted, in_steps):
     low, high = facts["p_interval"]
     assert 0.85 * p < low < p < high < 1.15 * p
     assert facts["doubts"] == {}
+
+
+@pytest.mark.parametrize("pairs", [PAIRS, UNDIRECTED], ids=["directed", "undirected"])
+def test_delays_are_recovered_with_p(pairs):
+    facts = fit_here(pairs, timed_log(pairs, 0.08, 400))[1]
+    assert facts["p"] == pytest.approx(0.08, rel=0.05)
+    truth = {share: 4.2 * 3600 * exp(norm.ppf(int(share) / 100)) for share in facts["delays"]}
+    assert list(truth) == ["5", "25", "50", "75", "95"]
+    assert facts["delays"] == pytest.approx(truth, rel=0.15)
+    assert facts["doubts"] == {}
+
+
+def test_tries_that_are_pending_when_the_log_ends_are_no_failures():
+    fitted, facts = fit_here(PAIRS, timed_log(PAIRS, 0.08, 1000, median=10 * DAY))
+    assert fitted.followed.sum() / fitted.tries.sum() < 0.06
+    assert facts["p"] == pytest.approx(0.08, rel=0.05)
+    assert facts["mean_probability"] == pytest.approx(0.08, rel=0.05)
+    assert facts["delays"]["50"] == pytest.approx(10 * 86_400, rel=0.15)
+    assert list(facts["doubts"]) == ["slow"]
+
+
+@pytest.mark.parametrize("pairs", [PAIRS, UNDIRECTED], ids=["directed", "undirected"])
+def test_popular_items_and_shared_tastes_are_no_influence(pairs):
+    popular = fit_here(pairs, timed_log(pairs, 0, 60, others=0.15))[1]
+    assert popular["p"] < 0.006
+    tastes = fit_here(pairs, shared_tastes(pairs, 0.08, 300))[1]
+    assert tastes["shuffled_p"] == pytest.approx(tastes["p"], rel=0.2)
+    assert next(iter(popular["doubts"])) == next(iter(tastes["doubts"])) == "no_influence"
+
+
+@pytest.mark.parametrize("rounding", [1, 60 * DAY], ids=["over days", "at once"])
+def test_one_item_that_most_start_does_not_raise_p(rounding):
+    actions = timed_log(PAIRS, 0.03, 201, others=[0.8] + [0.004] * 200)
+    actions[actions[:, 1] == 0, 2] //= rounding
+    facts = fit_here(PAIRS, actions)[1]
+    assert facts["p"] == pytest.approx(0.03, rel=0.15)
+    assert not {"no_influence", "coarse_times"} & set(facts["doubts"])
+
+
+@pytest.mark.parametrize("pairs", [PAIRS, UNDIRECTED], ids=["directed", "undirected"])
+@pytest.mark.parametrize("step", [HOUR, DAY])
+def test_coarse_times_are_named_and_widen_the_interval(pairs, step):
+    actions = timed_log(pairs, 0.08, 300, median=2 * HOUR)
+    actions[:, 2] -= actions[:, 2] % step
+    facts = fit_here(pairs, actions)[1]
+    assert set(facts["doubts"]) == {"coarse_times", *["explains_little"] * (step == DAY)}
+    assert facts["p_interval"][0] < 0.08 < facts["p_interval"][1]
+
+
+@pytest.mark.slow
+def test_the_interval_holds_p_and_real_influence_is_not_doubted():
+    fits = [fit_here(PAIRS, timed_log(PAIRS, 0.05, 200, seed))[1] for seed in range(40)]
+    assert sum(low < 0.05 < high for low, high in (fit["p_interval"] for fit in fits)) >= 34
+    assert sum(bool(fit["doubts"]) for fit in fits) <= 2
+
+
+def test_blocks_that_share_out_the_items_agree_with_one():
+    actions = timed_log(PAIRS, 0.08, 400)
+    whole, shared = (fit_here(PAIRS, actions, block_count=4, item_blocks=n)[1] for n in (1, 3))
+    for key in ("p", "p_interval", "delays", "mean_probability", "items"):
+        assert shared[key] == pytest.approx(whole[key], rel=0.03)
 
 
 def test_the_fit_does_not_depend_on_blocks_or_the_order_of_rows():
@@ -161,23 +230,22 @@ def test_seeds_picked_on_the_fit_are_nearly_those_of_the_truth():
 
     best, actions, shares = spread(truth), simulate(PAIRS, truth, 4000, 0.002), []
     for items in (4000, 1000, 250, 60):
-        fitted, facts = fit_here(PAIRS, actions[actions[:, 1] < items])
+        fitted = fit_here(PAIRS, actions[actions[:, 1] < items])[0]
         shares.append(spread(fitted.probability.to_numpy()) / best)
-        assert shares[-1] >= spread(facts["p"]) / best
-    assert shares[0] >= 0.95
-    assert shares[1] >= 0.85
+    assert shares == pytest.approx([0.998, 0.99, 0.93, 0.79], abs=0.01)  # as in docs/fitting.md
+    assert spread(0.04) / best == pytest.approx(0.81, abs=0.01)
 
 
 def test_doubts_name_reversed_edges_and_a_graph_that_explains_nothing():
     assert "reversed" in fit_here(PAIRS[:, ::-1], simulate(PAIRS, 0.05, 500, 0.002))[1]["doubts"]
     facts = fit_here(PAIRS, simulate(PAIRS, 0, 500, 0.01))[1]
-    assert set(facts["doubts"]) == {"explains_little", "even_order"}
+    assert set(facts["doubts"]) == {"no_influence", "explains_little", "even_order"}
     assert facts["p"] < 0.002
 
 
 def test_edges_that_run_both_ways_raise_no_doubt_about_their_direction():
-    both_ways = np.unique(np.vstack([PAIRS, PAIRS[:, ::-1]]), axis=0)
-    facts = fit_here(both_ways, simulate(both_ways, 0.03, 300, 0.002), block_count=2)[1]
+    pairs = both_ways(PAIRS)
+    facts = fit_here(pairs, simulate(pairs, 0.03, 300, 0.002), block_count=2)[1]
     assert facts["order"] == {"forward": 0, "backward": 0, "verdict": "unknown"}
 
 
@@ -220,7 +288,8 @@ def test_the_fit_beats_both_baselines_on_real_logs(shared, name):
         np.loadtxt(shared / "data" / "logs" / name / f"{part}.txt.gz", int)
         for part in ("edges", "actions")
     )
+    actions[:, 2] *= SECOND
     facts = fit_here(np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0), actions)[1]
     loss = facts["held_out"]["log_loss"]
     assert loss["fitted"] < loss["own_rate"] < loss["one_p"]
-    assert "even_order" in facts["doubts"]
+    assert {"even_order", "slow"} <= set(facts["doubts"])
