@@ -14,7 +14,7 @@ from imax_spark.redaction import for_terminal, without_secrets
 STOPS = (
     "direction", "mirrored", "placeholder", "rounded", "near_miss", "twins", "empty_list",
     "negative", "unused_chances", "currencies", "partial", "reversed", "columns", "comments",
-    "joined_ids", "no_match", "time_zones", "thousands",
+    "joined_ids", "no_match", "time_zones", "thousands", "no_influence",
 )  # fmt: skip
 
 

@@ -172,6 +172,8 @@ class Options:
 
     actions: Any = _option(
         "fitting", values.source, "PATH", "a log of who did what and when, to fit the chances to")
+    actions_where: str | None = _option(
+        "fitting", values.text, "SQL", "keep only its rows that meet this")
     user: str | int | None = _column("fitting", "its column of who acted (user)")
     item: str | int | None = _column("fitting", "its column of what they acted on (item)")
     time: str | int | None = _column("fitting", "its column of when (time)")

@@ -15,7 +15,7 @@ from imax_spark.selection.registry import ALGORITHMS, AUTO, GOALS
 _ALGORITHM_OPTIONS = sorted({name for entry in ALGORITHMS.values() for name in entry.options})
 _NEEDS = {
     **dict.fromkeys(("value", "cost", "group"), "vertices"),
-    **dict.fromkeys(("user", "item", "time", "window", "date_order"), "actions"),
+    **dict.fromkeys(("actions_where", "user", "item", "time", "window", "date_order"), "actions"),
     "budget": "cost",
     "default_value": "value",
     "default_cost": "cost",

@@ -15,13 +15,12 @@ from imax_spark.graph.graph import Graph
 from imax_spark.options import FIT
 from imax_spark.pipeline.inputs.fitted import as_graph, fitted_pairs
 from imax_spark.pipeline.inputs.prepared import save_graph
+from imax_spark.pipeline.inputs.stored_fit import EDGES
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.run import Run
 from imax_spark.write.folder import OutputFolder
 from imax_spark.write.report import fit_page
-
-EDGES = "edges.parquet"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,16 @@ class Fit:
     graph: Graph = field(repr=False)
     edges: DataFrame = field(repr=False)  # as in edges.parquet
     run: dict[str, Any] = field(repr=False)  # as in run.json
+
+    @property
+    def doubts(self) -> dict[str, str]:
+        """The reasons not to trust the fit: a warning for each code."""
+        return self.run["fit"]["doubts"]
+
+    @property
+    def delays(self) -> dict[str, float]:
+        """Seconds from an action to one that it brings about, by percentile: "5" to "95"."""
+        return self.run["fit"]["delays"]
 
     def _repr_html_(self) -> str:
         return fit_page.fit_html(self.run)

@@ -25,6 +25,7 @@ from imax_spark.read.tabular.placeholders import is_placeholder, may_be_placehol
 from imax_spark.read.tabular.raw_table import STATUS, Table
 from imax_spark.read.tabular.row_counts import count_rows, example_column
 from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status, first_that_holds
+from imax_spark.read.tabular.where import filter_table
 
 Result = TypeVar("Result")
 
@@ -43,6 +44,7 @@ _CUT_TO_15_DIGITS = "^[1-9][0-9]{14}0{3,}$"  # as a spreadsheet stores a long nu
 @dataclass(frozen=True)
 class LogOptions:
     actions: Any  # a path, `table:NAME` or frame
+    actions_where: str | None = None
     user: str | int | None = None
     item: str | int | None = None
     time: str | int | None = None
@@ -63,6 +65,7 @@ class ActionLog:
     row_count: int
     bad_rows: int  # skipped, and not in `row_count`
     placeholder_rows: int  # likewise
+    filtered_rows: int  # likewise
     time_reading: str  # how the times were read
 
 
@@ -75,7 +78,7 @@ def check_actions(spark: SparkSession, options: LogOptions) -> None:
     """Raise the InputError that the log's columns or first rows show, without writing anything."""
 
     def check(table: Table) -> None:
-        rows = _checked_rows(table, _find_columns(table, options))
+        rows = _checked_rows(table, options)
         # Filtered here, since Spark would copy the whole reading of a line into its filter.
         first = [row for row in rows.take(_FIRST_ROWS) if row.status == Status.GOOD]
         if 2 * len(first) > _FIRST_ROWS and all(row.no_time for row in first):
@@ -130,7 +133,10 @@ def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
     return used
 
 
-def _checked_rows(table: Table, used: dict[str, int]) -> DataFrame:
+def _checked_rows(table: Table, options: LogOptions) -> DataFrame:
+    used = _find_columns(table, options)
+    if where := options.actions_where:
+        table = filter_table(table, where, (used["user"], used["item"]), "--actions-where")
     frame = table.frame.select(
         *(table.cell(index).alias(f"{part}_cell") for part, index in used.items()),
         STATUS,
@@ -158,12 +164,13 @@ def _checked_rows(table: Table, used: dict[str, int]) -> DataFrame:
 
 
 def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
-    rows = _checked_rows(table, _find_columns(table, options))
+    rows = _checked_rows(table, options)
     row_counts = count_rows(
         staging, replace(table, is_stable=False), rows, ["no_time", "placeholder"]
     )
+    filtered = row_counts.count(Status.FILTERED)
     if placeholders := row_counts.count(Status.GOOD, trait="placeholder"):
-        [first] = row_counts.rows.where("placeholder").select("user", "item").take(1)
+        [first] = row_counts.having(Status.GOOD).where("placeholder").select("user", "item").take(1)
         warn(
             "placeholder",
             f"{table.name}: left out {some_rows(placeholders)} with a placeholder for the user or "
@@ -183,6 +190,11 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     skipping = ReadOptions(bad_rows=options.bad_rows, max_bad_share=options.max_bad_share)
     if problems := problems_of(table.name, bad, unread, good + unread, skipping):
         raise InputError(in_one_message(problems))
+    if filtered and not good:
+        raise InputError(
+            f"No action in {table.name} meets --actions-where {options.actions_where!r}. "
+            "Check the condition."
+        )
     if not good:
         raise _empty(table)
 
@@ -190,7 +202,7 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     _check_items(rows, table.name)
     reading = times.choose_reading(rows, table.name, options.date_order, bool(options.window))
     rows = rows.select("user", "item", reading.micros.alias("time"))
-    return ActionLog(rows, table.name, good, unread, placeholders, reading.description)
+    return ActionLog(rows, table.name, good, unread, placeholders, filtered, reading.description)
 
 
 def _check_items(rows: DataFrame, name: str) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from imax_spark import InputError, estimate_spread, fit_probabilities, read_graph, select_seeds
-from imax_spark.cli import compare, fit
+from imax_spark.cli import compare, fit, select
 from imax_spark.fitting import procedure
 from tests.fitting.logs import follower_graph, simulate
 
@@ -45,10 +45,13 @@ def test_the_job_writes_the_chances_their_evidence_and_a_report(spark, inputs, t
     counts = {"actions": 61, "items": 30, "repeats": 1, "ties": 1, "users_outside_graph": 1}
     assert {name: record["fit"][name] for name in counts} == counts
     assert record["fit"]["rows_outside_graph"] == 2
-    assert record["fit"]["p"] == pytest.approx(30.5 / 60, abs=1e-4)
+    assert edges.credit.sum() == pytest.approx(30, abs=0.01)  # b might have acted anyway
+    assert record["fit"]["p"] == pytest.approx((edges.credit.sum() + 0.5) / 60, abs=1e-4)
     page = (out / "report.html").read_text()
     assert page.count("<img") == 2
     assert "not proof of influence" in page
+    assert set(record["fit"]["delays"].values()) == {60}
+    assert "1 minute" in page
     assert "&lt;b&gt;" in page
     assert "--probability probability" in capsys.readouterr().out
     assert (out / "_SUCCESS").exists()
@@ -69,10 +72,15 @@ def test_every_way_to_seeds_runs_on_the_same_chances(spark, inputs, tmp_path):
     )
     assert later.mean == at_once.mean == estimate_spread(written, ["a"], trials=2000).mean
     assert later.mean == expected
-    for result in (later, at_once):
+    from_folder = estimate_spread(read_graph(spark, tmp_path / "fit"), ["a"], trials=2000)
+    assert from_folder.mean == later.mean
+    for result in (later, at_once, from_folder):
+        assert result.run["fit"]["delays"] == fitted.delays
+        assert set(fitted.doubts) == {"short_log"} <= set(result.run["warning_codes"])
         assert result.run["fit"]["p"] == fitted.p
         assert result.run["parameters"]["p_assumed"] is False
     assert "<b>fitted</b>" in (tmp_path / "seeds/report.html").read_text()
+    assert "took over <b>1 minute</b>" in (tmp_path / "seeds/report.html").read_text()
     assert "fit" not in select_seeds(graph, k=1).run
 
     lineup = ["--algorithms", "max-degree", "--k", "1", "--trials", "100"]
@@ -95,6 +103,31 @@ def test_no_seeds_are_picked_on_edges_that_seem_reversed(graph_of):
         with pytest.raises(InputError, match='allow="reversed"'):
             select_seeds(source, 1, "max-degree", actions=actions)
     assert select_seeds(fitted, 1, "max-degree", allow="reversed").seeds[0] < 20
+
+
+@pytest.mark.slow
+def test_no_seeds_are_picked_on_a_topic_that_shows_no_influence(spark, tmp_path, capsys):
+    (tmp_path / "edges.csv").write_text("src,dst\na,b\nc,d\n")
+    # On cats either friend may come first. The other topic's rows would be refused, if read.
+    rows = [f"a,{n},{100 * n + 5},cats\nb,{n},{100 * n + 10 * (n % 2) + 1},cats" for n in range(40)]
+    (tmp_path / "log.csv").write_text("\n".join(["user,item,time,topic", *rows, "a,NA,soon,dogs"]))
+    graph = read_graph(spark, tmp_path / "edges.csv", directed=False)
+    log = {"actions": tmp_path / "log.csv", "actions_where": "topic = 'cats'"}
+    fitted = fit_probabilities(graph, output=tmp_path / "fit", **log)
+    assert next(iter(fitted.doubts)) == "no_influence"
+    assert [fitted.run["fit"][key] for key in ("actions", "filtered_rows")] == [80, 1]
+    assert "<h1>This log shows no influence" in (tmp_path / "fit/report.html").read_text()
+    with pytest.raises(InputError, match='allow="no_influence"'):
+        select_seeds(fitted, 1, "max-degree")
+
+    parquet = [f"{tmp_path}/fit/edges.parquet/", "--directed", "--probability", "probability"]
+    words = ["--k", "1", "--trials", "0", "--algorithm", "max-degree", "--edges"]
+    for edges in (parquet, [f"{tmp_path}/fit"]):
+        assert select.main([*words, *edges]) == 2
+        assert "--allow no_influence" in "".join(capsys.readouterr())
+    assert select.main([*words, *parquet, "--allow=no_influence", f"--output={tmp_path}/out"]) == 0
+    assert "no_influence" in json.loads((tmp_path / "out/run.json").read_text())["warning_codes"]
+    assert "That log shows no influence" in (tmp_path / "out/report.html").read_text()
 
 
 @pytest.mark.slow

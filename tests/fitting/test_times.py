@@ -189,3 +189,17 @@ def test_a_wrong_column_shows_before_the_load(spark, tmp_path):
         check_actions(spark, LogOptions(str(path)))
     with pytest.raises(InputError, match=r"time that cannot be read, such as 'x'"):
         check_actions(spark, LogOptions(str(path), item="when", time="item"))
+
+
+@pytest.mark.slow
+def test_a_condition_on_a_typed_log_picks_its_rows_or_is_named(spark, tmp_path):
+    log = pd.DataFrame({"user": "a", "item": [1, 2, 3], "time": 5, "stars": [1.5, 4.5, None]})
+
+    def read(where):
+        return read_actions(Staging(spark, f"file:{tmp_path}/{len(where)}"), LogOptions(log, where))
+
+    kept = read("stars > 1.5")
+    assert ([row.item for row in kept.rows.collect()], kept.filtered_rows) == (["2"], 2)
+    for where, message in [("stars > 9", "No action in"), ("score", "--actions-where 'score'")]:
+        with pytest.raises(InputError, match=message):
+            read(where)

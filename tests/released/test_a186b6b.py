@@ -89,6 +89,13 @@ def test_a_fits_edges_are_read_and_its_folder_is_known_as_ours(spark, folder):
         fitted.save(folder / "fit", overwrite=True)
 
 
+@pytest.mark.slow
+def test_a_fits_folder_gives_a_plan_its_doubts_though_it_has_no_delays(folder):
+    assert select.main(["--edges", f"{folder}/fit", "--k", "1", "--output", f"{folder}/new"]) == 0
+    assert json.loads((folder / "new/run.json").read_text())["warning_codes"] == ["not_judged"]
+    assert "<b>fitted</b>" in (folder / "new/report.html").read_text()
+
+
 def test_graphs_and_results_keep_their_attributes(graph):
     assert graph.edges.columns == ["src", "dst", "count"]
     assert graph.vertices.columns == ["id", "degree"]

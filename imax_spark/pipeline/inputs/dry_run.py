@@ -22,6 +22,7 @@ from imax_spark.pipeline.inputs.lineup import models_of
 from imax_spark.pipeline.inputs.loading import with_example
 from imax_spark.pipeline.inputs.preflight import content_problems, path_problems
 from imax_spark.pipeline.inputs.prepared import prepared_manifest
+from imax_spark.pipeline.inputs.stored_fit import with_fit_folder
 from imax_spark.pipeline.plan import WAYS, Sizes, Step, plan_run
 from imax_spark.pipeline.workspace import check_scratch_space
 from imax_spark.read.edges.preview import preview_edges
@@ -73,7 +74,7 @@ def dry_run(spark: SparkSession, options: Options, job: str) -> str:
 def _show_graph(spark: SparkSession, options: Options, job: str) -> Outline | None:
     if manifest := prepared_manifest(cluster_of(spark).files, options):
         return _show_prepared(spark, options, job, manifest)
-    options = with_example(spark, options)
+    options = with_fit_folder(cluster_of(spark).files, with_example(spark, options))
     preview = preview_edges(spark, options.edges, options.for_reading())
     _show(preview.lines())
     if options.assumes_p(job):

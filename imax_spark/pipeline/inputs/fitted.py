@@ -48,7 +48,9 @@ def fitted_pairs(
             warn(code, doubt)
         source = {
             "source": without_secrets(log.name),
-            "rows_read": log.row_count + log.bad_rows + log.placeholder_rows,
+            "rows_read": log.row_count + log.bad_rows + log.placeholder_rows + log.filtered_rows,
+            "where": options.actions_where and without_secrets(options.actions_where),
+            "filtered_rows": log.filtered_rows,
             "bad_rows": log.bad_rows,
             "placeholder_rows": log.placeholder_rows,
             "times": log.time_reading,
@@ -63,9 +65,15 @@ def fit_graph(graph: Graph, scratch: Scratch, options: Options, meter: Meter) ->
 
 
 def check_fit(graph: Graph) -> None:
-    """Stop before seeds are picked on a fit whose edges seem to run the wrong way."""
-    if doubt := graph.facts.get("fit", {}).get("doubts", {}).get("reversed"):
-        stop("reversed", doubt)
+    """Stop before seeds are picked on a fit that shows no influence along the edges."""
+    doubts = doubts_of(graph)
+    code = "reversed" if "reversed" in doubts else "no_influence"  # the first explains the second
+    if code in doubts:
+        stop(code, doubts[code])
+
+
+def doubts_of(graph: Graph) -> dict[str, str]:
+    return graph.facts.get("fit", {}).get("doubts", {})
 
 
 def as_graph(graph: Graph, scratch: Scratch, pairs: DataFrame, facts: dict[str, Any]) -> Graph:

@@ -17,8 +17,10 @@ from imax_spark.graph.graph import Graph
 from imax_spark.graph.store import open_prepared, open_tables
 from imax_spark.log import keeping_warnings, log, warn
 from imax_spark.options import Options, refuse
+from imax_spark.pipeline.inputs.fitted import doubts_of
 from imax_spark.pipeline.inputs.preflight import content_problems
 from imax_spark.pipeline.inputs.prepared import prepared_manifest, save_graph
+from imax_spark.pipeline.inputs.stored_fit import stored_fit, with_fit_folder
 from imax_spark.pipeline.workspace import Workspace
 from imax_spark.read.edges.reader import read_edges
 
@@ -48,6 +50,9 @@ def load_graph(workspace: Workspace, options: Options, job: str) -> tuple[Graph,
     if resumed or manifest:  # else the load has just given them
         for caveat in graph.report.caveats():
             warn(caveat.code, caveat)
+    if options.actions is None:  # else another fit takes its place
+        for code, doubt in doubts_of(graph).items():
+            warn(code, doubt)
     return graph, resumed
 
 
@@ -61,7 +66,8 @@ def with_example(spark: SparkSession, options: Options) -> Options:
 
 def _read(scratch: Scratch, options: Options) -> Graph:
     is_example = options.edges is None and options.table is None
-    options = with_example(scratch.spark, options)
+    options = with_fit_folder(scratch.files, with_example(scratch.spark, options))
+    fit = stored_fit(scratch.files, options)
     with described(scratch.spark, "load"), scratch.scope() as staging, keeping_warnings() as kept:
         earlier = len(kept)
         edges = read_edges(staging.spark, options.edges, options.for_reading(), staging.path("in"))
@@ -74,6 +80,8 @@ def _read(scratch: Scratch, options: Options) -> Graph:
         warning_codes=[caveat.code for caveat in kept[earlier:]],
     )
     graph.facts["report"] = asdict(graph.report)
+    if fit:
+        graph.facts["fit"] = fit
     return graph
 
 

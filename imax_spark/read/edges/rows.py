@@ -15,7 +15,7 @@ from imax_spark.read.tabular.placeholders import is_placeholder, may_be_placehol
 from imax_spark.read.tabular.raw_table import STATUS, WIDTH, Table
 from imax_spark.read.tabular.row_counts import example_column
 from imax_spark.read.tabular.row_status import Status, first_that_holds
-from imax_spark.read.tabular.where import filter_text_table
+from imax_spark.read.tabular.where import filter_table
 
 _UNDIRECTED_WORDS = ("undirected", "mutual")
 _MAX_COUNT = 2**63 - 1
@@ -28,7 +28,7 @@ def check_rows(
     """Return the rows, with `status` and `example`, and the names of their boolean traits."""
     id_columns = columns.src, columns.dst
     if options.where and not table.is_typed:
-        table = filter_text_table(table, options.where, id_columns)
+        table = filter_table(table, options.where, id_columns)
     used = columns.used()
     if options.directed is not None:
         used.pop("direction", None)

@@ -23,19 +23,21 @@ _DOUBLE_DIGITS = 15
 
 
 @contextmanager
-def where_faults(where: str, names: Sequence[str]) -> Iterator[None]:
+def where_faults(where: str, names: Sequence[str], option: str = "--where") -> Iterator[None]:
     """Turn Spark's complaint about a condition into an InputError."""
     try:
         yield
     except AnalysisException as error:
         cause = first_line(error).partition(". Did you mean")[0]  # which lists only some columns
         raise InputError(
-            f"--where {where!r} is not a condition on this input: {cause}. "
+            f"{option} {where!r} is not a condition on this input: {cause}. "
             f"{list_columns(names)} Write it in Spark SQL, with text in single quotes."
         ) from None
 
 
-def filter_text_table(table: Table, where: str, id_columns: Collection[int]) -> Table:
+def filter_table(
+    table: Table, where: str, id_columns: Collection[int], option: str = "--where"
+) -> Table:
     """Mark the rows that do not meet `where`. Columns with no name go by c1, c2 and so on."""
     names = [name or f"c{index + 1}" for index, name in enumerate(table.names)]
     mentioned = [
@@ -43,7 +45,7 @@ def filter_text_table(table: Table, where: str, id_columns: Collection[int]) -> 
         for index, name in enumerate(names)
         if name.replace("`", "``").casefold() in where.casefold()
     ]
-    with where_faults(where, names):
+    with where_faults(where, names, option):
         analysed(table.frame.select(*mentioned).where(where))  # so that errors show only these
         fails = ~F.coalesce(F.expr(where), F.lit(False))
         status = first_that_holds([(fails, Status.FILTERED)], F.col(STATUS))
@@ -55,6 +57,8 @@ def filter_text_table(table: Table, where: str, id_columns: Collection[int]) -> 
 def _typed_cell(table: Table, index: int, id_columns: Collection[int]) -> Column:
     """Give figures a type: Spark would cut the text '1.5' to 1 to compare it with an integer."""
     cell, sampled = table.cell(index), table.sampled(index)
+    if table.is_typed:
+        return cell
     figures = [text for text in sampled if looks_numeric(text)]
     is_code = any(
         text.isdigit() and (len(text) > _DOUBLE_DIGITS or text != str(int(text)))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from imax_spark.write.report.rendering import page_files, render
-from imax_spark.write.report.wording import counted, percent
+from imax_spark.write.report.wording import counted, percent, time_span
 
 _MODELS = {"fitted": "fitted chances", "one_p": "one p", "own_rate": "each user's own rate"}
 
@@ -23,7 +23,8 @@ def fit_html(record: dict[str, Any]) -> str:
 def fit_summary(record: dict[str, Any]) -> str:
     fit = record["fit"]
     low, high = fit["p_interval"]
-    lines = [f"  {label:<12} {text}" for label, text in _log_facts(fit)[1:]]
+    lines = ["This log shows no influence.", ""] if "no_influence" in fit["doubts"] else []
+    lines += [f"  {label:<12} {text}" for label, text in _log_facts(fit)[1:]]
     if scores := _scores(fit):
         header = ["on held-out items", "log loss", "AUC"]
         lines += ["", *("{:<22}{:>10}{:>8}".format(*row) for row in [header, *scores])]
@@ -32,9 +33,14 @@ def fit_summary(record: dict[str, Any]) -> str:
         f"Fitted {counted(fit['pairs'], 'pair')}, with a mean chance of "
         f"{fit['mean_probability']:.3g}.",
         f"The one p that fits best: {fit['p']:.3g} (95%: {low:.3g} to {high:.3g})",
+        f"With each item's times shuffled: {fit['shuffled_p']:.3g}",
+        f"Delays: half within {time_span(fit['delays']['50'])}, "
+        f"and 95% within {time_span(fit['delays']['95'])}",
         "Friends who act alike are not proof of influence: take these as an upper estimate.",
     ]
-    if record["parameters"]["output"]:
+    if "no_influence" in fit["doubts"]:
+        lines.append("Picking seeds on these chances will stop, unless you --allow it.")
+    elif record["parameters"]["output"]:
         edges = f"{record['parameters']['output'].rstrip('/')}/edges.parquet"
         lines.append(f"To use them: --edges {edges} --directed --probability probability")
     else:
@@ -44,7 +50,14 @@ def fit_summary(record: dict[str, Any]) -> str:
 
 def _values(record: dict[str, Any]) -> dict[str, Any]:
     fit = record["fit"]
-    return {"record": record, "fit": fit, "scores": _scores(fit), "log_facts": _log_facts(fit)}
+    delays = [[f"{share}%", time_span(seconds)] for share, seconds in fit["delays"].items()]
+    return {
+        "record": record,
+        "fit": fit,
+        "delays": delays,
+        "scores": _scores(fit),
+        "log_facts": _log_facts(fit),
+    }
 
 
 def _scores(fit: dict[str, Any]) -> list[list[str]]:
@@ -79,6 +92,10 @@ def _log_facts(fit: dict[str, Any]) -> list[tuple[str, str]]:
         ("tries", tries),
         ("ties", f"{fit['ties']:,}: both ends of a pair acted at once, which is no try"),
     ]
+    if fit["where"]:
+        facts.append(
+            ("filter", f"{fit['where']}; it left out {counted(fit['filtered_rows'], 'row')}")
+        )
     if fit["window_seconds"] is not None:
         late = counted(fit["late"], "try", "tries")
         facts.append(("window", f"{fit['window_seconds']:,.12g} s; {late} were answered after it"))

@@ -34,6 +34,7 @@ _TEMPLATES.filters.update(
     percent=wording.percent,
     rounded=wording.rounded,
     rounded_down=wording.rounded_down,
+    time_span=wording.time_span,
     with_interval=wording.with_interval,
 )
 _TEMPLATES.globals.update(filled_columns=_filled_columns, model_class=model_class, zip=zip)

@@ -86,6 +86,14 @@ def duration(seconds: float | None) -> str:
     return f"{seconds:.2g}\u00a0s" if seconds < 9.95 else f"{seconds:,.0f}\u00a0s"
 
 
+def time_span(seconds: float) -> str:
+    """Such as "4.2 hours" or "193 days"."""
+    units = (("day", 86_400), ("hour", 3600), ("minute", 60))
+    unit, size = next((entry for entry in units if seconds >= entry[1]), ("second", 1))
+    count = f"{seconds / size:.2g}" if seconds / size < 9.95 else f"{seconds / size:,.0f}"
+    return f"{count} {unit}{'s' * (count != '1')}"
+
+
 def counted(count: int, noun: str, plural: str | None = None) -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
