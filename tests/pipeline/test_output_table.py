@@ -110,7 +110,7 @@ def test_what_cannot_take_the_seeds_is_refused_before_the_selection(
         ({"output_table": "nowhere.seeds"}, "no database nowhere"),
         ({"output_table": "/data/seeds"}, "no table's name"),
         ({"output": "social.seeds"}, r"output_table= social.seeds .* or \./social.seeds"),
-        ({"output": "table:social.seeds"}, "output_table= NAME"),
+        ({"output": "table:social.seeds"}, 'output_table="NAME"'),
     ]:
         with pytest.raises(InputError, match=message):
             select_seeds(graph_of(STARS), 1, trials=0, **options)

@@ -198,5 +198,5 @@ def test_samples_that_would_not_fit_are_refused_with_an_epsilon_that_does(nethep
     run = {"k": 10, "algorithm": algorithm, "p": 0.05, "memory_limit": "200m"}
     with pytest.raises(InputError, match="samples would take") as refusal:
         select_seeds(nethept, epsilon=0.02, **run)
-    advised = re.search(r"Use --epsilon ([\d.]+)", str(refusal.value))[1]
+    advised = re.search(r"Use epsilon=([\d.]+)", str(refusal.value))[1]
     assert len(select_seeds(nethept, epsilon=advised, **run).seeds) == 10
