@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from imax_spark.cluster.faults import FILE_FAULTS, storage_faults
 from imax_spark.cluster.files import Entry, Files
@@ -25,9 +25,13 @@ class Location:
     roots: list[Entry]  # the file or folder, or the glob's matches
     files: list[Entry]  # the data files at or below the roots
     has_other_files: bool = False  # such as a README, which Spark would take for data
+    pruned: list[Entry] = field(default_factory=list)  # not in `files`: other partitions' files
 
 
-def locate(files: Files, path: str, option: str) -> Location:
+Pruner = Callable[[list[str], str], set[str]]  # from paths and their base to those that are wanted
+
+
+def locate(files: Files, path: str, option: str, prune: Pruner | None = None) -> Location:
     """Find the data files of `path`, which is a glob only if nothing has that very name."""
     if not path.strip():
         raise InputError(f"{option} is empty. Give it a path; is a shell variable unset?")
@@ -39,12 +43,41 @@ def locate(files: Files, path: str, option: str) -> Location:
         for folder in {files.parent(root.uri) for root in roots}:
             _refuse_inside_table(files, folder, option)
         others: list[Entry] = []
-        found = [entry for root in roots for entry in _data_files(files, root, option, others)]
+        unfinished: list[str] = []
+        found = [e for root in roots for e in _data_files(files, root, option, others, unfinished)]
+    wanted = {*unfinished, *(entry.uri for entry in found)}
+    if prune and roots:
+        wanted = prune(sorted(wanted), "" if roots[1:] else roots[0].uri)
+    refuse_unfinished(wanted.intersection(unfinished))
     if not roots:
         raise InputError(f"{option} {path} does not exist. Check the path.")
     if not found:
         raise InputError(f"{option} {path} is a folder with no data files. Check the path.")
-    return Location(path, option, roots, found, bool(others))
+    # Where no partition is wanted, any one file will show the columns of the empty result.
+    kept = [entry for entry in found if entry.uri in wanted] or found[-1:]
+    pruned = [entry for entry in found[: None if wanted else -1] if entry.uri not in wanted]
+    return Location(path, option, roots, kept, bool(others), pruned)
+
+
+def unfinished_in(files: Files, folder: str) -> list[str]:
+    """For a folder that holds _temporary, return the partitions being written, or else itself."""
+
+    def staged(path: str, partition: str) -> set[str]:
+        below = [child for child in files.children(path) if child.is_folder]
+        found = (staged(c.uri, partition + f"/{c.name}" * ("=" in c.name)) for c in below)
+        return set().union(*found) or ({partition} - {folder})
+
+    if files.exists(f"{folder}/_SUCCESS"):
+        return []
+    return sorted(staged(f"{folder}/_temporary", folder)) or [folder]
+
+
+def refuse_unfinished(folders: Iterable[str]) -> None:
+    for folder in sorted(folders):
+        raise InputError(
+            f"The job that writes {folder} has not finished, since _temporary is still there. "
+            "Wait for that job, or run it again."
+        )
 
 
 def spark_opens(entry: Entry) -> bool:
@@ -70,8 +103,13 @@ def is_data_name(name: str) -> bool:
     return not is_hidden(name) and not _NOT_DATA.fullmatch(name)
 
 
-def _data_files(files: Files, entry: Entry, option: str, others: list[Entry]) -> Iterator[Entry]:
-    """Yield the data files, and add to `others` those that are passed over but not hidden."""
+def _data_files(
+    files: Files, entry: Entry, option: str, others: list[Entry], unfinished: list[str]
+) -> Iterator[Entry]:
+    """Yield the data files, and add to `others` those that are passed over but not hidden.
+
+    `unfinished` gets the folders that a job is still writing.
+    """
     if not entry.is_folder:
         yield entry
         return
@@ -79,14 +117,11 @@ def _data_files(files: Files, entry: Entry, option: str, others: list[Entry]) ->
     names = {child.name for child in children}
     if names & {"metadata", *_TABLE_MARKERS}:
         _refuse_table(files, entry.uri, option)
-    if "_temporary" in names and "_SUCCESS" not in names:
-        raise InputError(
-            f"{entry.uri} holds _temporary, so the job that writes it has not finished. "
-            "Wait for that job, or run it again."
-        )
+    if "_temporary" in names:
+        unfinished += unfinished_in(files, entry.uri)
     for child in children:
         if is_data_name(child.name):
-            yield from _data_files(files, child, option, others)
+            yield from _data_files(files, child, option, others, unfinished)
         elif not is_hidden(child.name):
             others.append(child)
 

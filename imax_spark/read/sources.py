@@ -6,12 +6,14 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import pandas as pd
+from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
+from imax_spark.cluster.cluster import cluster_of
 from imax_spark.cluster.faults import StorageFault
 from imax_spark.cluster.sql_settings import session_settings
 from imax_spark.errors import InputError
@@ -27,11 +29,13 @@ from imax_spark.read.formats.text.matrices import is_matrix, matrix_table
 from imax_spark.read.formats.typed_tables import (
     read_catalog_table,
     read_columnar,
+    refuse_unfinished_table,
     settings_for_parquet,
     typed_table,
 )
 from imax_spark.read.formats.workbooks import check_rest_of_workbook, read_sheet
 from imax_spark.read.locations import Location, locate
+from imax_spark.read.partitions import paths_meeting
 from imax_spark.read.read_options import COLUMNAR_FORMATS, GRAPH_FORMATS, TABLE_PREFIX, ReadOptions
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
@@ -102,6 +106,19 @@ def is_path(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) and table_name(source) is None
 
 
+def locate_rows(
+    spark: SparkSession, path: str | os.PathLike[str], option: str, options: ReadOptions
+) -> Location:
+    """Find the files of `path`, but for those of partitions that `options.where` rules out."""
+    files, path = cluster_of(spark).files, os.fspath(path)
+    if options.where:
+        with input_faults(path):
+            location = locate(files, path, option, partial(paths_meeting, spark, options.where))
+        if detect_format(files, location, options.format) in COLUMNAR_FORMATS:
+            return location
+    return locate(files, path, option)  # text is read whole, whatever its folders are called
+
+
 def _is_spark_frame(source: Any) -> bool:
     return hasattr(type(source), "sparkSession")  # Spark Connect 3.5 has a class of its own
 
@@ -115,7 +132,7 @@ def _use_files(
     titles: str,
     use: Callable[[Table], Result],
 ) -> Result:
-    location = locate(staging.files, os.fspath(path), option)
+    location = locate_rows(staging.spark, path, option, options)
     format = detect_format(staging.files, location, options.format)
     if option == _EDGES:
         options.check_applies(format)
@@ -130,7 +147,7 @@ def _use_files(
             result = use(reduce(with_nested_field, wanted, table))
         except NeedsReopening as need:
             result = use(reduce(with_nested_field, wanted, need.reopen()))
-    if not set(location.files) <= set(locate(staging.files, location.name, option).files):
+    if not set(location.files) <= set(locate_rows(staging.spark, path, option, options).files):
         raise StorageFault(f"{location.name} changed while it was being read. Run again.")
     return result
 
@@ -169,6 +186,7 @@ def _frame_table(
 ) -> Table | None:
     if (stored := table_name(source)) is not None:
         frame = read_catalog_table(staging.spark, stored, option)
+        refuse_unfinished_table(frame, where)
         return typed_table(frame, stored, "table", where)
     if isinstance(source, pd.DataFrame):
         return in_memory.pandas_table(staging, source, name, where)

@@ -8,6 +8,7 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
+from imax_spark.errors import InputError
 from imax_spark.read.edges import remarks
 from imax_spark.read.edges.columns import choose_columns
 from imax_spark.read.edges.direction import decide_direction
@@ -30,7 +31,9 @@ class Preview:
     direction_reason: str = "not known before the load"
     columns: str = ""  # which hold the ends
     first_edges: str = ""
-    rough_rows: int | None = None  # before --where; None where only a scan would tell
+    rough_rows: int | None = (
+        None  # in the partitions that are read; None where only a scan would tell
+    )
     unused_chances: str | None = None
 
     def lines(self) -> list[tuple[str, str]]:
@@ -70,6 +73,9 @@ def _look(table: Table, options: ReadOptions) -> Preview:
             table.name, row_counts, row_counts.count(*DATA_ROWS), options, columns.other_layout
         )
     check_edges(table, columns, options, row_counts)
+    if not row_counts.count(Status.GOOD) and rows.where(f"status = {int(Status.GOOD)}").isEmpty():
+        fix = "Check --where." if options.where else "Check the input."
+        raise InputError(f"{table.name} has no edges. {fix}")
     direction = decide_direction(table, columns, options, row_counts)
     good = [row for row in found if row["status"] == Status.GOOD]
     return Preview(

@@ -6,7 +6,6 @@ import hashlib
 import os
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, Row, SparkSession
 from pyspark.sql import functions as F
@@ -21,11 +20,10 @@ from imax_spark.read.edges.direction import decide_direction
 from imax_spark.read.edges.doubts import check_declared_size, check_edges
 from imax_spark.read.edges.rows import check_rows
 from imax_spark.read.formats.text.layout import SizeLine
-from imax_spark.read.formats.typed_tables import read_catalog_table
+from imax_spark.read.formats.typed_tables import read_catalog_table, table_files
 from imax_spark.read.limits import MAX_DECLARED_VERTICES
-from imax_spark.read.locations import locate
 from imax_spark.read.read_options import ReadOptions
-from imax_spark.read.sources import read_edge_table, table_name
+from imax_spark.read.sources import locate_rows, read_edge_table, table_name
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
 from imax_spark.read.tabular.id_types import id_as, id_rules, is_exact_long
@@ -81,10 +79,10 @@ def input_fingerprint(spark: SparkSession, source: Any, options: ReadOptions) ->
         if (plan := cluster_of(spark).plain_scan(frame, listed_once=False)) is None:
             return None
         with input_faults(name):
-            entries = [files.stat(unquote(uri)) for uri in sorted(frame.inputFiles())]
+            entries = list(map(files.stat, table_files(frame, options.where)))
         parts = [frame.schema.json(), plan]
     elif isinstance(source, str | os.PathLike):
-        entries, parts = locate(files, os.fspath(source), "--edges").files, []
+        entries, parts = locate_rows(spark, source, "--edges", options).files, []
     else:
         return None
     parts += [repr((entry.uri, entry.size, entry.modified_ms)) for entry in entries]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from contextlib import suppress
+from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -14,12 +15,13 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StructField
 
 from imax_spark.cluster.cluster import cluster_of
-from imax_spark.cluster.faults import analysed
+from imax_spark.cluster.faults import FILE_FAULTS, analysed
 from imax_spark.cluster.files import Entry, Files, escape_glob
 from imax_spark.cluster.tables.parquet import STRICT_READING
 from imax_spark.errors import InputError
 from imax_spark.read.formats.streams import open_stored, open_unpacked, packing_of
-from imax_spark.read.locations import Location, spark_opens
+from imax_spark.read.locations import Location, refuse_unfinished, spark_opens, unfinished_in
+from imax_spark.read.partitions import filter_by_partition, partition_values, paths_meeting
 from imax_spark.read.read_options import COLUMNAR_FORMATS
 from imax_spark.read.spark_errors import first_line
 from imax_spark.read.staging import Staging
@@ -30,7 +32,8 @@ from imax_spark.read.tabular.where import where_faults
 
 def read_columnar(staging: Staging, location: Location, format: str) -> DataFrame:
     """Scan Parquet or ORC. Folders named key=value become columns."""
-    paths = [_readable(staging, root, format).uri for root in location.roots]
+    pruned = set(location.pruned)
+    paths = [(r if r in pruned else _readable(staging, r, format)).uri for r in location.roots]
     reader = staging.spark.read.options(**STRICT_READING)
     is_nested = any(
         "=" not in folder
@@ -48,7 +51,10 @@ def read_columnar(staging: Staging, location: Location, format: str) -> DataFram
     elif location.has_other_files and len(paths) == 1:
         reader = reader.option("basePath", paths[0])
     if location.has_other_files:
-        paths = [entry.uri for entry in location.files]
+        paths = [entry.uri for entry in location.files + location.pruned]
+    if pruned:  # else Spark would take the columns from the first file of any partition
+        largest = max(location.files, key=lambda entry: entry.size)
+        reader = reader.schema(staging.spark.read.load(escape_glob(largest.uri), format).schema)
     return analysed(reader.format(format).load([escape_glob(path) for path in paths]))
 
 
@@ -78,6 +84,28 @@ def read_catalog_table(spark: SparkSession, name: str, option: str = "--table") 
         ) from None
 
 
+def table_files(frame: DataFrame, where: str | None) -> list[str]:
+    """Return the URIs of a table's files, but for those of partitions that `where` rules out."""
+    if not where:
+        return sorted(map(unquote, frame.inputFiles()))
+    with where_faults(where, frame.columns):
+        uris = list(map(unquote, frame.where(where).inputFiles()))
+    types = {field.name.lower(): field.dataType for field in frame.schema}
+    return sorted(paths_meeting(frame.sparkSession, where, uris, types=types))
+
+
+def refuse_unfinished_table(frame: DataFrame, where: str | None) -> None:
+    """A catalog knows nothing of the job that is still writing one of its partitions."""
+    files, folders = cluster_of(frame.sparkSession).files, set()
+    with suppress(*FILE_FAULTS):  # the right to read a table does not include its folders
+        for folder in {uri.rpartition("/")[0] for uri in table_files(frame, where)}:
+            folders.add(folder)
+            while "=" in folder.rpartition("/")[2]:
+                folders.add(folder := folder.rpartition("/")[0])
+        busy = [folder for folder in folders if files.exists(f"{folder}/_temporary")]
+        refuse_unfinished(folders & {part for f in busy for part in unfinished_in(files, f)})
+
+
 def typed_table(frame: DataFrame, name: str, format: str, where: str | None = None) -> Table:
     """Return the rows of `frame` that meet `where`."""
     if frame.isStreaming:
@@ -93,7 +121,10 @@ def typed_table(frame: DataFrame, name: str, format: str, where: str | None = No
 
     def count_from_footers() -> int | None:
         is_files = format in COLUMNAR_FORMATS or cluster.plain_scan(whole, listed_once=False)
-        return whole.count() if is_files else None
+        if not is_files:
+            return None
+        keys = partition_values("".join(whole.inputFiles()[:1]))
+        return filter_by_partition(whole, where or "", keys).count()
 
     return Table(
         frame.toDF(*numbered).withColumn(STATUS, F.lit(int(Status.GOOD))),
