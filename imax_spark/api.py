@@ -27,6 +27,7 @@ from imax_spark.options import (
     convert_options,
     refuse,
 )
+from imax_spark.pipeline.bad_night import refuse_bad_night
 from imax_spark.pipeline.checks import option_problems
 from imax_spark.pipeline.comparison import compare
 from imax_spark.pipeline.fitting import Fit, fit_and_keep
@@ -207,7 +208,9 @@ def _run(
             _as_graph(spark, source, options, job, meter) as graph,
             Run.on(graph, job, options, meter) as run,
         ):
-            return work(run, Outputs.of(spark, options))
+            outputs = Outputs.of(spark, options)
+            refuse_bad_night(run, job, outputs)
+            return work(run, outputs)
 
 
 def _session_for(edges: Any) -> SparkSession:

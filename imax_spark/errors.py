@@ -10,6 +10,10 @@ class InputError(ValueError):
         return for_terminal(super().__str__())
 
 
+class ChangedTooMuch(InputError):
+    """The input is so much smaller than last time that it may not be whole."""
+
+
 class SetupError(RuntimeError):
     """Java or the jars are not to be had. The message names the cause and the fix."""
 

@@ -14,7 +14,7 @@ from imax_spark.redaction import for_terminal, without_secrets
 STOPS = (
     "direction", "mirrored", "placeholder", "rounded", "near_miss", "twins", "empty_list",
     "negative", "unused_chances", "currencies", "partial", "reversed", "columns", "comments",
-    "joined_ids", "no_match", "time_zones", "thousands", "no_influence",
+    "joined_ids", "no_match", "time_zones", "thousands", "no_influence", "changed",
 )  # fmt: skip
 
 
@@ -54,13 +54,13 @@ def warn(code: str, text: str) -> None:
             kept.append(caveat)
 
 
-def stop(code: str, text: str) -> None:
+def stop(code: str, text: str, error: type[InputError] = InputError) -> None:
     """Refuse input that has several readings. Under `--allow code`, warn and return.
 
     `text` names the cause and the option that settles it.
     """
     if not is_allowed(code):
-        raise InputError(f"{text} To go on as it is, give --allow {code}.")
+        raise error(f"{text} To go on as it is, give --allow {code}.")
     warn(code, text)
 
 

@@ -121,6 +121,19 @@ def encodings(*inputs: str) -> Converter:
     return convert
 
 
+def labels(value: Any) -> dict[str, str] | None:
+    """From NAME=VALUE, a list of those, or a dict."""
+    if isinstance(value, dict):
+        value = [f"{name}={'' if cell is None else cell}" for name, cell in value.items()]
+    found: dict[str, str] = {}
+    for entry in value if isinstance(value, list | tuple) else [value]:
+        parts = re.fullmatch(r"([A-Za-z]\w*)=(.+)", str(entry).strip(), re.ASCII)
+        if not parts or parts[1].lower() in found:
+            raise ValueError("NAME=VALUE, such as ds=2026-12-02, once for each name")
+        found[parts[1].lower()] = parts[2]
+    return found or None
+
+
 def column(value: Any) -> str | int:
     if isinstance(value, bool) or not isinstance(value, str | int) or value == "":
         raise ValueError("a column's name, or its position from 1")

@@ -32,6 +32,7 @@ GROUPS = {
     "plan": _SPREADING,
     "fitting": _FITTING,
     "estimate": _SPREADING,
+    "nightly": _ONE_LIST,
     "run": JOBS,
 }
 ID_LISTS = ("exclude", "candidates", "reached", "include", "finished")
@@ -187,6 +188,19 @@ class Options:
         "cascades to run; 0 skips the estimate (enough for a 0.5 percent margin)")
     time_limit: float | None = _option(
         "estimate", values.positive, "SECONDS", "for the estimate; to compare, for each algorithm")
+
+    previous: str | None = _option(
+        "nightly", values.text, "DIR|table:NAME",
+        "an earlier result, whose seeds stay unless change pays", (SELECT,))
+    min_gain: float | None = _option(
+        "nightly", values.share, "SHARE",
+        "how far the list may trail a fresh one before seeds are swapped (0.005)", (SELECT,))
+    max_change: float | None = _option(
+        "nightly", values.share, "SHARE",
+        "stop if the input or the spread has shrunk by more since the last result (0.2)", JOBS)
+    label: dict[str, str] | None = _option(
+        "nightly", values.labels, "NAME=VALUE",
+        "a column for --output-table, where a run replaces one with the same labels; repeatable")
 
     random_seed: int | None = _option(
         "run", values.whole(0), "N", "fixes every draw (0)", _FITTING)

@@ -89,6 +89,7 @@ def _with_lists(campaign: Campaign, lists: dict[str, IdList]) -> DataFrame:
         )
         listed = matches.rows.select("id").distinct()
         if is_opt_outs:
+            campaign.opt_out_count = matches.total
             matching.refuse_other_id_columns(graph, lists[name], listed)
         campaign.notes += matching.report_strangers(graph, matches, flag(name))
         people = people.join(listed.withColumn(name, F.lit(True)), "id", "left").fillna(False, name)

@@ -46,6 +46,7 @@ class Campaign:
     largest_value: float = 1.0
     reached_count: int = 0
     finished_count: int = 0
+    opt_out_count: int = 0  # the distinct ids in --exclude, strangers included
     roles: DataFrame | None = None
     roles_table: str = ""  # the name under which `scratch` stores `roles`
     budget: Decimal | None = None

@@ -50,7 +50,7 @@ def parse_options(job: str, description: str, argv: Sequence[str] | None) -> Opt
 
     flags = {}
     for name, given in vars(arguments).items():
-        if given and (name == "encoding" or (name == "seeds" and job == COMPARE)):
+        if given and (name in ("encoding", "label") or (name == "seeds" and job == COMPARE)):
             flags[name] = given
         elif given and name == "allow":
             flags[name] = ",".join(given)
@@ -66,8 +66,8 @@ def parse_options(job: str, description: str, argv: Sequence[str] | None) -> Opt
             name: value for name, value in settings.items() if name not in ("edges", "table")
         }
 
-    if "encoding" in settings and "encoding" in flags:  # each input's flag wins by itself
-        flags["encoding"] = settings["encoding"] | flags["encoding"]
+    for name in {"encoding", "label"} & settings.keys() & flags.keys():  # each flag wins by itself
+        flags[name] = (settings[name] or {}) | flags[name]
     options = Options(**{**settings, **flags})
     _check_graph_is_named(options, job, config is not None)
     if not options.dry_run:  # which lists these together with the faults of the inputs

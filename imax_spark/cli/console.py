@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from imax_spark.cluster.shortage import describe_shortage
-from imax_spark.errors import HelpShown, InputError, SetupError, StorageFault
+from imax_spark.errors import ChangedTooMuch, HelpShown, InputError, SetupError, StorageFault
 from imax_spark.log import keeping_warnings, log
 from imax_spark.redaction import for_terminal, without_likely_secrets
 
@@ -33,6 +33,8 @@ def exit_status(job: Callable[[], str]) -> int:
 def _explain(error: Exception) -> tuple[str, int]:
     if shortage := describe_shortage(error):  # even behind an InputError: a retry may help
         return f"error: {shortage}", 1
+    if isinstance(error, ChangedTooMuch):
+        return f"error: {error}", 3
     if isinstance(error, InputError | SetupError | StorageFault):
         return f"error: {error}", 2 if isinstance(error, InputError) else 1
     return without_likely_secrets("".join(traceback.format_exception(error)).rstrip()), 1

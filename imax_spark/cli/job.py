@@ -10,6 +10,7 @@ from imax_spark.cluster.session import job_session
 from imax_spark.errors import InputError
 from imax_spark.log import allowing, log
 from imax_spark.options import COMPARE, ESTIMATE, FIT, PREPARE, SELECT, Options, refuse
+from imax_spark.pipeline.bad_night import refuse_bad_night
 from imax_spark.pipeline.comparison import compare
 from imax_spark.pipeline.fitting import fit_and_write
 from imax_spark.pipeline.inputs.dry_run import dry_run
@@ -73,6 +74,7 @@ def _running(job: str, options: Options) -> Iterator[tuple[Run, Outputs]]:
             with meter.step("load"):
                 graph, resumed = load_graph(workspace, options, job)
             with Run.on(graph, job, options, meter, workspace.resumable, resumed) as run:
+                refuse_bad_night(run, job, outputs)
                 yield run, outputs
         except BaseException as error:
             with suppress(Exception):  # the JVM may be what failed

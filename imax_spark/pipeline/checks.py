@@ -21,6 +21,7 @@ _NEEDS = {
     "default_cost": "cost",
     "group_target": "group",
     "show": "vertices",
+    "min_gain": "previous",
 }
 _REQUIRED = {
     ESTIMATE: ("seeds", "There are no seeds to score. Name them with --seeds FILE."),
@@ -131,6 +132,11 @@ def _output_problems(options: Options) -> Iterator[str]:
     if options.overwrite and not folders:
         table = " --output-table only ever appends." if options.output_table else ""
         yield f"--overwrite needs --output. Add that, or leave it out.{table}"
+    if not (options.output or options.output_table or options.previous):
+        if options.max_change is not None:
+            yield "--max-change needs --output, --output-table or --previous, to compare with."
+        if options.label and not str(options.seeds).startswith(TABLE_PREFIX):
+            yield "--label needs --output-table. Add that, or leave it out."
     for folder in folders:
         if folder.startswith(TABLE_PREFIX):
             yield f"An output is a folder, not {folder}. The seeds can go to --output-table NAME."

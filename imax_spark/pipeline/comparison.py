@@ -15,6 +15,7 @@ from imax_spark.diffusion.tally import Tally
 from imax_spark.errors import InputError
 from imax_spark.log import log, warn
 from imax_spark.options import COMPARE
+from imax_spark.pipeline.earlier import latest_seeds
 from imax_spark.pipeline.inputs.lineup import choose_lineup
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.record import json_bytes, run_record
@@ -51,7 +52,8 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
     own = []
     with run.meter.step("load"):
         for name, source in lineup.own_lists.items():
-            own.append(_Entry(name, "given", read_old_seeds(run.campaign, source, name)))
+            seeds = latest_seeds(run.scratch.spark, source, run.options)
+            own.append(_Entry(name, "given", read_old_seeds(run.campaign, seeds, name)))
     kind = place_of_estimate(run)
     assert kind is not None  # compare refuses --trials 0
 

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
 from typing import Any
 
 import pandas as pd
@@ -19,13 +19,13 @@ from imax_spark.graph.store import MANIFEST
 from imax_spark.log import log
 from imax_spark.options import FIT, PREPARE, Options
 from imax_spark.pipeline.checks import problems_of
+from imax_spark.pipeline.earlier import HOW_IT_RAN, digest, key_of, read_previous, sizes_of
 from imax_spark.pipeline.inputs.sources import inputs_version
 from imax_spark.pipeline.run import Run
 from imax_spark.write.folder import CHARTS, RESULT_NAMES, OutputFolder, publish_together
-from imax_spark.write.output_table import OutputTable, RunKey
+from imax_spark.write.output_table import OutputTable
+from imax_spark.write.stored_runs import RunKey, StoredRun
 
-# A retry may differ in these, as where it gets another machine.
-_HOW_IT_RAN = ("overwrite", "work_dir", "engine", "cascades", "memory_limit", "show", "allow")
 _RESULT_NAMES = {
     FIT: ("edges.parquet", "run.json", "report.html"),
     PREPARE: (MANIFEST, "run.json"),
@@ -38,31 +38,43 @@ class Outputs:
     result: OutputFolder | None
     reach: OutputFolder | None
     table: OutputTable | None
+    previous: StoredRun | None  # read first, since it may be what this run replaces
     inputs_version: object = None  # taken before the load, since the inputs may change after it
 
     @classmethod
     def of(cls, spark: SparkSession, options: Options) -> Outputs:
         result, reach = _folders(spark, options)
+        previous = read_previous(spark, options)
         if options.output_table is None:
-            return cls(result, reach, None)
-        table = OutputTable(spark, options.output_table)
-        return cls(result, reach, table, inputs_version(spark, options))
+            return cls(result, reach, None, previous)
+        table = OutputTable(spark, options.output_table, options.label or {})
+        return cls(result, reach, table, previous, inputs_version(spark, options))
 
     def append(self, run: Run, seeds: pd.DataFrame, record: dict[str, Any]) -> None:
-        """Add the seeds to --output-table. A retry adds none, and takes the first try's name."""
+        """Add the seeds to --output-table, in place of any run with the same labels.
+
+        A retry adds none, and takes the first try's name.
+        """
         if self.table is None:
             return
-        key = self._key(run.options, seeds, record)
-        if earlier := self.table.earlier_try(key):
-            record.update(earlier)
-            log.info("%s has this run already, as %s", self.table.name, record["run_id"])
+        name, key, runs = self.table.name, self._key(run.options, seeds, record), self.table.runs()
+        replaced = [each for each in runs if key.labels and each.key.labels == key.labels]
+        tries = replaced or [each for each in runs if each.key.command == key.command][-1:]
+        if [(t.key.command, t.key.outcome) for t in tries] == [(key.command, key.outcome)]:
+            record.update(run_id=tries[0].run_id, created_at=_time_text(tries[0].created))
+            log.info("%s has this run already, as %s", name, record["run_id"])
             return
-        shared = {name: record[name] for name in ("run_id", "created_at")}
-        shared.update(
-            {name: record["parameters"].get(name) for name in ("algorithm", "model", "p")}
-        )
-        self.table.append(run.scratch, seeds, {**shared, "run_key": key})
-        log.info("Appended %d seeds to %s, as %s", len(seeds), self.table.name, record["run_id"])
+        created = int(datetime.fromisoformat(record["created_at"]).timestamp())
+        while any(each.created == created for each in runs):  # so that one run is the latest
+            created += 1
+        record["created_at"] = _time_text(created)
+
+        shared = {column: record[column] for column in ("run_id", "created_at")}
+        shared |= {c: record["parameters"].get(c) for c in ("algorithm", "model", "p")}
+        shared |= {**sizes_of(record), "run_key": key}
+        self.table.append(run.scratch, seeds, shared, [each.run_id for each in replaced])
+        instead = "".join(f", in place of {each.run_id}" for each in replaced)
+        log.info("Appended %d seeds to %s, as %s%s", len(seeds), name, record["run_id"], instead)
 
     def publish(self, files: dict[str, bytes], reach: DataFrame | None = None) -> None:
         """Write the main result last, so that its _SUCCESS vouches for the others too."""
@@ -76,24 +88,26 @@ class Outputs:
     def _key(self, options: Options, seeds: pd.DataFrame, record: dict[str, Any]) -> RunKey:
         # The record names the algorithm that won, which is no part of the command.
         given = {**record["parameters"], "algorithm": options.algorithm or "auto"}.items()
-        asked = sorted((k, v) for k, v in given if v is not None and k not in _HOW_IT_RAN)
+        asked = sorted((k, v) for k, v in given if v is not None and k not in HOW_IT_RAN)
         inputs = self.inputs_version
         if inputs is None:  # no file's time tells, so the graph's counts and the figures must
             varying = ["gain", "spread"] if record["parameters"]["time_limit"] else []
             names = [n for n in ("degree", "cost", "value", "gain", "spread") if n not in varying]
             counts = [record["graph"][name] for name in ("vertices", "edges", "pairs")]
             inputs = counts, seeds.filter(names).to_csv(float_format="%.6g")
-        command = _digest(record["job"], record["graph"]["source"], asked)
+        command = digest(record["job"], record["graph"]["source"], asked)
         named = seeds.filter(["id", "substitute"]).to_numpy().tolist()
-        return RunKey(command, _digest(inputs, named))
+        return replace(key_of(record), command=command, outcome=digest(inputs, named))
 
 
 def output_problems(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
     """Say why an output could not take a result. Under --dry-run nothing is written to find out."""
     result, reach = _folders(spark, options)
+    changes = ["changes.csv"] if options.previous else []
     charts = [f"{CHARTS}/*.png"] if job != PREPARE and options.trials != 0 else []
+    beside = changes + charts
     for option, path, folder, names in (
-        ("--output", options.output, result, [*_RESULT_NAMES.get(job, RESULT_NAMES), *charts]),
+        ("--output", options.output, result, [*_RESULT_NAMES.get(job, RESULT_NAMES), *beside]),
         ("--reach-output", options.reach_output, reach, []),
     ):
         if folder is not None:
@@ -102,7 +116,7 @@ def output_problems(spark: SparkSession, options: Options, job: str) -> Iterator
                 look, names
             )
     if options.output_table is not None:
-        yield from problems_of(OutputTable(spark, options.output_table).check)
+        yield from problems_of(OutputTable(spark, options.output_table, options.label or {}).check)
 
 
 def _folders(
@@ -129,5 +143,5 @@ def _refuse_table_name(spark: SparkSession, option: str, path: str) -> None:
                 )
 
 
-def _digest(*parts: object) -> str:
-    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+def _time_text(seconds: int) -> str:
+    return datetime.fromtimestamp(seconds, timezone.utc).isoformat()

@@ -33,6 +33,8 @@ def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dic
     if encodings := run.options.encoding:  # as the flags spell them
         spelled = [f"{source}={name}".removeprefix("edges=") for source, name in encodings.items()]
         parameters["encoding"] = spelled if spelled[1:] else spelled[0]
+    if labels := run.options.label:
+        parameters["label"] = [f"{name}={value}" for name, value in sorted(labels.items())]
     if "model" in parameters:
         assumed = model.p is not None and "p" not in given
         parameters.update(model=model.name, p=model.p, p_assumed=assumed)
@@ -51,6 +53,11 @@ def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dic
         "job": job,
         "parameters": {**parameters, **settled},
         "graph": {name: _plain(value) for name, value in graph.items()},
+        "lists": {
+            "opt_outs": None if run.options.exclude is None else run.campaign.opt_out_count,
+            "reached": run.campaign.reached_count,
+            "finished": run.campaign.finished_count,
+        },
         **({"fit": fit} if (fit := run.graph.facts.get("fit")) else {}),
         "seconds": {step: round(seconds, 4) for step, seconds in run.meter.seconds.items()},
         "spark_jobs": dict(run.meter.spark_jobs),

@@ -30,6 +30,7 @@ class Result:
     run: dict[str, Any] = field(repr=False, compare=False)  # as in run.json
     sizes: np.ndarray | None = field(default=None, repr=False, compare=False)  # of each cascade
     _baseline: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+    changes: pd.DataFrame | None = field(default=None, repr=False, compare=False)  # changes.csv
 
     def plot(self, ax: Axes | None = None) -> Figure:
         """Draw the reach against the number of seeds, or under a budget against money."""

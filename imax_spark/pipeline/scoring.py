@@ -73,7 +73,10 @@ def score(
     rival = _baseline_seeds(limited, model, len(keys)) if with_baseline else []
     log.info("Estimating the spread under %s", run.describe(model))
     lists, limit = [keys, rival] if rival else [keys], run.options.time_limit
-    simulator, found = _estimate(run, model, lists, limit, judged=1)
+    simulator, found = _estimate(
+        run, model, lists, "estimate", run.options.trials, seconds=limit,
+        needs_sizes=run.options.target is not None, count_reach=bool(run.options.reach_output),
+    )  # fmt: skip
     cascades, tally, converged = found
     if not converged and run.options.trials is None:
         warn(
@@ -99,13 +102,19 @@ def score(
 
 def score_together(run: Run, model: Model, lists: list[list[int]]) -> Estimate:
     """Score several lists on the same samples, each within the usual margin."""
-    return _estimate(run, model, lists, None, judged=len(lists))[1]
+    return _estimate(run, model, lists, "estimate", run.options.trials, judged=len(lists))[1]
+
+
+def rough_estimate(run: Run, keys: list[int], trials: int | None, margin: float) -> Estimate:
+    stopping = {"seconds": run.options.time_limit, "precision": lambda _: margin}
+    return _estimate(run, run.models[0], [keys], "rough", trials, **stopping)[1]
 
 
 def _estimate(
-    run: Run, model: Model, lists: list[list[int]], seconds: float | None, judged: int
+    run: Run, model: Model, lists: list[list[int]], purpose: str, trials: int | None, **details: Any
 ) -> tuple[Simulator, Estimate]:
-    options, step, check = run.options, run.plan.cascades, run.plan.check
+    """`details` go to `Simulator.estimate`."""
+    step, check = run.plan.cascades, run.plan.check
     assert step is not None
     budget = format_bytes(run.plan.memory_budget(step.place))
     cause = f"One cascade takes more than the driver's {budget} (see --memory-limit)"
@@ -114,10 +123,7 @@ def _estimate(
             warn("slow_cascades", f"{cause}, so cascades run as DataFrame passes, which is slow.")
         simulator = run.simulator(model, place, None if check.refusal else check.place)
         try:
-            found = simulator.estimate(
-                lists, "estimate", options.trials, needs_sizes=options.target is not None,
-                count_reach=options.reach_output is not None, seconds=seconds, judged=judged,
-            )  # fmt: skip
+            found = simulator.estimate(lists, purpose, trials, **details)
         except TooManySamples:
             continue
         if (method := found.cascades.method) != Cascades.method:

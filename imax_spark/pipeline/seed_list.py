@@ -4,11 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
+import pandas as pd
+
 from imax_spark.campaign.own_seeds import read_own_seeds
 from imax_spark.cluster.transfer import parquet_bytes
 from imax_spark.log import warn
 from imax_spark.options import ESTIMATE, SELECT
 from imax_spark.pipeline.auto import pick_seeds
+from imax_spark.pipeline.changes import changes_table, keep_previous
+from imax_spark.pipeline.earlier import latest_seeds
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Result
@@ -24,6 +28,8 @@ from imax_spark.write.report.selection_page import selection_page
 def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> Result:
     options, model, k = run.options, run.models[0], seed_count(run)
     place = place_of_estimate(run)  # now, so that any refusal comes before the selection
+    if options.previous:
+        run.plan.rr_sets.checked_place()
     named = ALGORITHMS.get(options.algorithm or AUTO)
     if named and named.is_heuristic and options.budget is not None:
         warn(
@@ -35,6 +41,10 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
         outputs.table.create(run.graph.label_type)
 
     winner, contenders = pick_seeds(run, model)
+    reasons: dict[str, str] = {}
+    if outputs.previous:
+        with run.meter.step("select"):
+            winner, reasons = keep_previous(run, winner, outputs.previous.seeds)
     with run.meter.step("estimate"):
         # The console tells the lead over the baseline where that is cheap.
         is_news = for_console and place == "broadcast" and (not named or named.is_heuristic)
@@ -49,12 +59,20 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
         "k": options.k if options.k_is_open else k,
         "cascades": place,
     }
-    return _publish(run, SELECT, found, settled, outputs)
+    changes = None
+    if options.previous:
+        changes = changes_table(found.table["id"].tolist(), reasons)
+        counts = {
+            kind: int((changes["change"] == kind).sum()) for kind in ("kept", "new", "dropped")
+        }
+        found.facts["previous"] = {"run_id": outputs.previous and outputs.previous.run_id, **counts}
+    return _publish(run, SELECT, found, settled, outputs, changes)
 
 
 def score_own_seeds(run: Run, outputs: Outputs) -> Result:
     with run.meter.step("load"):
-        keys = read_own_seeds(run.campaign, run.options.seeds)
+        source = latest_seeds(run.scratch.spark, run.options.seeds, run.options)
+        keys = read_own_seeds(run.campaign, source)
     place = place_of_estimate(run)
     if outputs.table:
         outputs.table.create(run.graph.label_type)
@@ -63,7 +81,14 @@ def score_own_seeds(run: Run, outputs: Outputs) -> Result:
     return _publish(run, ESTIMATE, found, {"k": len(keys), "cascades": place}, outputs)
 
 
-def _publish(run: Run, job: str, found: Score, settled: dict[str, Any], outputs: Outputs) -> Result:
+def _publish(
+    run: Run,
+    job: str,
+    found: Score,
+    settled: dict[str, Any],
+    outputs: Outputs,
+    changes: pd.DataFrame | None = None,
+) -> Result:
     table, record = found.table, {**run_record(run, job, run.models[0], settled), **found.facts}
     outputs.append(run, table, record)
     files = {}
@@ -72,10 +97,14 @@ def _publish(run: Run, job: str, found: Score, settled: dict[str, Any], outputs:
             "seeds.csv": csv_bytes(table),
             "seeds.parquet": parquet_bytes(as_arrow(run.graph, table)),
             "run.json": json_bytes(record),
-            **selection_page(record, table, found.baseline),
+            **selection_page(record, table, found.baseline, changes),
         }
+        if changes is not None:
+            files["changes.csv"] = csv_bytes(changes)
     outputs.publish(files, found.reach)
     spread = (record["spread"][name] for name in ("mean", "stderr", "trials", "converged"))
     mean, stderr, trials, converged = spread
     figures = mean, stderr, trials, converged, found.certificate
-    return Result(table["id"].tolist(), *figures, table, record, found.sizes, found.baseline)
+    return Result(
+        table["id"].tolist(), *figures, table, record, found.sizes, found.baseline, changes
+    )

@@ -26,7 +26,8 @@ from imax_spark.pipeline.inputs.sources import inputs_version
 from imax_spark.write.folder import check_writable
 
 _NO_EFFECT_ON_THE_SEEDS = (
-    "output", "output_table", "reach_output", "overwrite", "work_dir", "show",
+    "output", "output_table", "reach_output", "overwrite", "work_dir", "show", "label",
+    "max_change",
 )  # fmt: skip
 _IN_TABLES = "table:"
 _NEEDS_SCRATCH = (

@@ -18,6 +18,7 @@ from imax_spark.graph.store import Manifest, open_prepared
 from imax_spark.log import Caveat, log, warn
 from imax_spark.options import FIT, PREPARE, Options, refuse
 from imax_spark.pipeline.checks import option_problems, problems_of
+from imax_spark.pipeline.earlier import read_previous
 from imax_spark.pipeline.inputs.lineup import models_of
 from imax_spark.pipeline.inputs.loading import with_example
 from imax_spark.pipeline.inputs.preflight import content_problems, path_problems
@@ -57,6 +58,7 @@ def dry_run(spark: SparkSession, options: Options, job: str) -> str:
     except InputError as error:
         problems.append(str(error))
     problems += path_problems(spark, options, job)
+    problems += problems_of(read_previous, spark, options)
     problems += problems_of(check_scratch_space, spark, options)
     unread = "It did not read all the edges, or match the lists against them."
     cluster = cluster_of(spark)

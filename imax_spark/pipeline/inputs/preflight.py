@@ -25,6 +25,7 @@ from imax_spark.read.formats.typed_tables import read_catalog_table
 from imax_spark.read.locations import locate
 from imax_spark.read.sources import is_path, table_name
 from imax_spark.write.folder import OutputFolder, is_half_written
+from imax_spark.write.output_table import OutputTable
 
 
 def path_problems(spark: SparkSession, options: Options, job: str, graph: Any = None) -> list[str]:
@@ -97,9 +98,9 @@ def _side_input_problems(spark: SparkSession, options: Options, job: str) -> Ite
     for option, source in named_inputs(options, job).items():
         if option in ("--edges", "--actions"):
             continue
-        if is_path(source):
+        if (name := table_name(source)) is None:
             yield from problems_of(locate, files, source, option)
-        else:
-            yield from problems_of(read_catalog_table, spark, table_name(source), option)
+        elif not (option.startswith("--seeds") and OutputTable(spark, name).exists()):
+            yield from problems_of(read_catalog_table, spark, name, option)
     if options.actions is not None:
         yield from problems_of(check_actions, spark, options.part(LogOptions))

@@ -60,6 +60,16 @@ def meet_targets(problem: Problem, select: Callable[[Problem], Selection]) -> Se
     raise _out_of_reach(limits, targets, totals[-1], by_group[-1] + margins, len(keys))
 
 
+def meets_targets(problem: Problem, keys: list[int]) -> bool:
+    """Tell whether fresh trials confirm that these seeds meet any targets."""
+    if (targets := problem.limits.targets) is None:
+        return True
+    tally = _measure(problem, targets, keys, "target kept")
+    by_group = tally.group_sums[-1, : len(targets.each)] / tally.trials
+    in_total = tally.moments.means[0, -1] >= _ROUNDING * targets.total
+    return bool(in_total and (by_group >= _ROUNDING * targets.each).all())
+
+
 def _measure(problem: Problem, targets: Targets, keys: list[int], purpose: str) -> Tally:
     """Run trials until it is clear which prefixes of `keys` meet the targets."""
 

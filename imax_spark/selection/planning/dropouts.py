@@ -31,7 +31,8 @@ def dropouts(problem: Problem, seeds: list[int], spread: float) -> list[Dropout]
     """Judge each of `seeds`, which reach about `spread`, on fresh samples."""
     sampler, tuning = problem.sampler, problem.tuning
     wanted = min(_SETS_TO_COVER * max(sampler.sampled / spread, 1), _MOST_SETS) if spread > 0 else 1
-    pilot = _draw(problem, sampler.probe(_PURPOSE, int(wanted)), wanted, tuning.pilot_visits)
+    pilot = sampler.probe(_PURPOSE, int(wanted))
+    pilot = affordable_sets(problem, _PURPOSE, pilot, wanted, tuning.pilot_visits)
     whole = empty_cover(problem, pilot, seeds)
     in_giants = _seeds_in_giants(problem, whole, seeds) if pilot.drawn < int(wanted) else []
     if in_giants:  # the largest giants alone would fill the usual pool
@@ -40,14 +41,16 @@ def dropouts(problem: Problem, seeds: list[int], spread: float) -> list[Dropout]
     found = {}
     if others:  # a set that holds a seed of a giant stays covered whoever else drops out
         visits = _SHARE_OF_WORK * sampler.work_allowed
-        sets = _draw(problem, whole.sets_stopped_at(in_giants), wanted, visits)
+        sets = affordable_sets(problem, _PURPOSE, whole.sets_stopped_at(in_giants), wanted, visits)
         found = _on_sets(empty_cover(problem, sets, seeds), seeds, others)
     if in_giants:
         found.update(_on_cascades(problem, others, _on_sets(whole, seeds, in_giants), spread))
     return _within_what_is_possible(problem, seeds, [found[seed] for seed in seeds], spread)
 
 
-def _draw(problem: Problem, sets: RRSets, wanted: float, visits: float) -> RRSets:
+def affordable_sets(
+    problem: Problem, purpose: str, sets: RRSets, wanted: float, visits: float
+) -> RRSets:
     """Grow the sets to as many as are wanted, or as so many visits and the memory allow."""
     sampler = problem.sampler
     memory = min(sampler.memory_budget / 4, sampler.memory_worth_using)
@@ -56,7 +59,7 @@ def _draw(problem: Problem, sets: RRSets, wanted: float, visits: float) -> RRSet
         count = int(min(wanted, most))
         if count < min(int(wanted), 1.5 * sets.drawn) or count <= sets.drawn:
             return sets
-        sets = sampler.extend(sets, count, _PURPOSE)
+        sets = sampler.extend(sets, count, purpose)
 
 
 def _seeds_in_giants(problem: Problem, whole: Cover, seeds: list[int]) -> list[int]:

@@ -18,7 +18,7 @@ from imax_spark.selection.sampling.coverage import Coverage
 from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, greedy
 from imax_spark.selection.sampling.swaps import drop_needless
 
-_RESERVE = 1.04  # of a target, that its seeds and their reserves reach: more than sets err by
+RESERVE = 1.04  # of a target, that its seeds and their reserves reach: more than sets err by
 _VERTEX_BYTES = 200  # in the pool, with its cost as a Decimal
 
 
@@ -71,8 +71,8 @@ class Cover:
         if self.rules.target == math.inf:
             return Selection(picks, certificate)
         if isinstance(self.coverage, GroupCoverage):
-            self.coverage.targets = self.coverage.targets.scaled(_RESERVE, _RESERVE)
-        higher = replace(self.rules, target=_RESERVE * self.rules.target)
+            self.coverage.targets = self.coverage.targets.scaled(RESERVE, RESERVE)
+        higher = replace(self.rules, target=RESERVE * self.rules.target)
         longer = higher.by_key(greedy(higher, self.coverage, self.picks.copy(), 0))
         reserves = longer.vertices[len(picks.vertices) :]
         return Selection(picks, certificate, reserves, not higher.is_met(self.coverage))

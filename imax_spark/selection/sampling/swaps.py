@@ -64,16 +64,14 @@ def _swap(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> Pic
     rules = replace(rules, target=math.inf)
     for _ in range(tuning.sweeps):
         before = picks
-        for seed in _weakest(
-            rules, coverage, picks.vertices[len(rules.fixed) :], tuning.most_swaps
-        ):
+        for seed in weakest(rules, coverage, picks.vertices[len(rules.fixed) :], tuning.most_swaps):
             picks = _try_without(rules, coverage, picks, seed)
         if picks is before:
             break
     return picks
 
 
-def _weakest(rules: Rules, coverage: Coverage, seeds: list[int], count: int) -> list[int]:
+def weakest(rules: Rules, coverage: Coverage, seeds: list[int], count: int) -> list[int]:
     """Return, in their order, the seeds that add least to the others for their price."""
     if len(seeds) <= count:
         return seeds

@@ -30,6 +30,10 @@ def seeds_summary(table: pd.DataFrame, record: dict[str, Any]) -> str:
     lines = [] if plan.mean is None else list(_outcomes(plan))
     if plan.contest:
         lines.append(f"Algorithms tried: {plan.contest}")
+    if (previous := record.get("previous")) and previous["run_id"]:
+        lines.append(
+            "Since the last list: {kept} kept, {new} new, {dropped} dropped".format(**previous)
+        )
     if plan.cost is not None:
         limit = "" if plan.budget is None else f" of a budget of {money(plan.budget)}"
         lines.append(f"Cost: {money(plan.cost)}{limit}")

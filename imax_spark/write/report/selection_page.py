@@ -9,7 +9,10 @@ from imax_spark.write.report.rendering import page_files
 
 
 def selection_page(
-    record: dict[str, Any], table: pd.DataFrame, baseline: pd.DataFrame | None
+    record: dict[str, Any],
+    table: pd.DataFrame,
+    baseline: pd.DataFrame | None,
+    changes: pd.DataFrame | None = None,
 ) -> dict[str, bytes]:
     """The page and its charts, by their paths in the output folder."""
     plan, charts = Plan(record, table), {}
@@ -20,4 +23,4 @@ def selection_page(
         charts["reach"] = to_png(reach_chart(plan, baseline))
         if plan.busy_steps is not None:
             charts["steps"] = to_png(steps_chart(plan))
-    return page_files("selection.html", charts, record=record, plan=plan)
+    return page_files("selection.html", charts, record=record, plan=plan, changes=changes)
