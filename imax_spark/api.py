@@ -45,6 +45,7 @@ _READING = {"work_dir", "allow", *(name for name, spec in SPECS.items() if spec.
 _COLUMNS_OF_VERTICES = ("value", "cost", "group", "show")
 _ASK_FOR_AN_ESTIMATE = {
     "trials", "time_limit", "cascades", "group", "output", "output_table", "reach_output",
+    "scores_output",
 }  # fmt: skip
 
 

@@ -14,7 +14,7 @@ from imax_spark.diffusion.models import DEFAULT_MODEL, MODELS
 from imax_spark.errors import InputError, flag
 from imax_spark.log import STOPS
 from imax_spark.read.people.problems import in_one_message
-from imax_spark.read.read_options import ReadOptions
+from imax_spark.read.read_options import TABLE_PREFIX, ReadOptions
 from imax_spark.redaction import remember_secrets
 
 JOBS = SELECT, ESTIMATE, COMPARE, PREPARE, FIT = "select", "estimate", "compare", "prepare", "fit"
@@ -201,6 +201,9 @@ class Options:
     label: dict[str, str] | None = _option(
         "nightly", values.labels, "NAME=VALUE",
         "a column for --output-table, where a run replaces one with the same labels; repeatable")
+    scores_output: str | None = _option(
+        "nightly", values.text, "DIR|table:NAME",
+        "write each vertex's own spread, and what it would add to the list")
 
     random_seed: int | None = _option(
         "run", values.whole(0), "N", "fixes every draw (0)", _FITTING)
@@ -239,6 +242,17 @@ class Options:
     def k_is_open(self) -> bool:
         """Whether a budget or a target settles the number of seeds, so that --k has no default."""
         return self.budget is not None or self.has_target
+
+    @property
+    def scores_table(self) -> str | None:
+        is_table = (self.scores_output or "").startswith(TABLE_PREFIX)
+        return str(self.scores_output).removeprefix(TABLE_PREFIX) if is_table else None
+
+    @property
+    def folders(self) -> dict[str, str]:
+        """The folders to write, by option."""
+        names = ["output", "reach_output"] + ["scores_output"] * (self.scores_table is None)
+        return {name: getattr(self, name) for name in names if self.asks_for(name)}
 
     def assumes_p(self, job: str) -> bool:
         """Whether nothing here says where the chances come from, though the job needs some."""

@@ -81,5 +81,5 @@ def _running(job: str, options: Options) -> Iterator[tuple[Run, Outputs]]:
                 workspace.close(keep_for_resuming=not isinstance(error, InputError))
             raise
         workspace.close()
-        for folder in filter(None, (options.output, options.reach_output)):
+        for folder in options.folders.values():
             log.info("Wrote %s", folder)

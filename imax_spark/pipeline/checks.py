@@ -110,12 +110,13 @@ def _model_problems(options: Options, job: str) -> Iterator[str]:
 def _estimate_problems(options: Options, job: str) -> Iterator[str]:
     if options.trials != 0:
         return
-    if job == COMPARE or (job == ESTIMATE and not options.certify):
+    if job == COMPARE or (job == ESTIMATE and not (options.certify or options.scores_output)):
         yield f"--trials 0 leaves {job} nothing to do. Give at least 1."
         return
     of_the_estimate = ["time_limit", "reach_output"]
     entry = ALGORITHMS.get(algorithms_of(options)[-1])
-    draws_reverse_sets = options.certify or (entry and entry.runs_on_shards)
+    asks_for_sets = options.certify or options.previous or options.scores_output
+    draws_reverse_sets = asks_for_sets or (entry and entry.runs_on_shards)
     if options.cascades == "dataframe" or not draws_reverse_sets:
         of_the_estimate.append("cascades")
     if job == ESTIMATE:
@@ -128,8 +129,13 @@ def _estimate_problems(options: Options, job: str) -> Iterator[str]:
 
 
 def _output_problems(options: Options) -> Iterator[str]:
-    folders = [folder for folder in (options.output, options.reach_output) if folder]
-    if options.overwrite and not folders:
+    folders = options.folders.values()
+    if (
+        options.scores_table
+        and options.scores_table.lower() == (options.output_table or "").lower()
+    ):
+        yield "--scores-output and --output-table name the same table. Give each its own."
+    if options.overwrite and not (folders or options.scores_table):
         table = " --output-table only ever appends." if options.output_table else ""
         yield f"--overwrite needs --output. Add that, or leave it out.{table}"
     if not (options.output or options.output_table or options.previous):

@@ -29,7 +29,7 @@ HOW_IT_RAN = (
 # Of an algorithm, a record has the one that won tonight, which may be another tomorrow.
 _NO_PART_OF_THE_JOB = (
     *HOW_IT_RAN, "output", "output_table", "reach_output", "label", "previous", "min_gain",
-    "algorithm", "algorithms", "reference", "p_assumed",
+    "scores_output", "algorithm", "algorithms", "reference", "p_assumed",
 )  # fmt: skip
 _NAME_THE_INPUT = ("edges", "table", "where", "actions_where", "seeds", *SIDE_INPUTS)
 _MODEL_AND_GOAL = (

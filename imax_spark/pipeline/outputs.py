@@ -14,7 +14,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 
 from imax_spark.cluster.cluster import cluster_of
-from imax_spark.errors import InputError
+from imax_spark.errors import InputError, flag
 from imax_spark.graph.store import MANIFEST
 from imax_spark.log import log
 from imax_spark.options import FIT, PREPARE, Options
@@ -24,6 +24,7 @@ from imax_spark.pipeline.inputs.sources import inputs_version
 from imax_spark.pipeline.run import Run
 from imax_spark.write.folder import CHARTS, RESULT_NAMES, OutputFolder, publish_together
 from imax_spark.write.output_table import OutputTable
+from imax_spark.write.scores_table import ScoresTable
 from imax_spark.write.stored_runs import RunKey, StoredRun
 
 _RESULT_NAMES = {
@@ -35,20 +36,23 @@ _LIKE_A_TABLE = re.compile(r"(\w+(?:\.\w+)?)\.\w+")
 
 @dataclass(frozen=True)
 class Outputs:
-    result: OutputFolder | None
-    reach: OutputFolder | None
+    folders: dict[str, OutputFolder]  # by option
     table: OutputTable | None
+    scores_table: ScoresTable | None
     previous: StoredRun | None  # read first, since it may be what this run replaces
     inputs_version: object = None  # taken before the load, since the inputs may change after it
 
     @classmethod
     def of(cls, spark: SparkSession, options: Options) -> Outputs:
-        result, reach = _folders(spark, options)
-        previous = read_previous(spark, options)
-        if options.output_table is None:
-            return cls(result, reach, None, previous)
-        table = OutputTable(spark, options.output_table, options.label or {})
-        return cls(result, reach, table, previous, inputs_version(spark, options))
+        table = _seeds_table(spark, options)
+        return cls(
+            _folders(spark, options), table, _scores_table(spark, options),
+            read_previous(spark, options), table and inputs_version(spark, options),
+        )  # fmt: skip
+
+    @property
+    def result(self) -> OutputFolder | None:
+        return self.folders.get("output")
 
     def append(self, run: Run, seeds: pd.DataFrame, record: dict[str, Any]) -> None:
         """Add the seeds to --output-table, in place of any run with the same labels.
@@ -76,11 +80,13 @@ class Outputs:
         instead = "".join(f", in place of {each.run_id}" for each in replaced)
         log.info("Appended %d seeds to %s, as %s%s", len(seeds), name, record["run_id"], instead)
 
-    def publish(self, files: dict[str, bytes], reach: DataFrame | None = None) -> None:
-        """Write the main result last, so that its _SUCCESS vouches for the others too."""
-        stages = {}
-        if self.reach and reach is not None:
-            stages[self.reach] = self.reach.stage_table(reach)
+    def publish(self, files: dict[str, bytes], **tables: DataFrame | None) -> None:
+        """Write the main result last, so that its _SUCCESS vouches for the `tables` too."""
+        stages = {
+            folder: folder.stage_table(rows)
+            for name, folder in self.folders.items()
+            if (rows := tables.get(name)) is not None
+        }
         if self.result:
             stages[self.result] = self.result.stage_files(files)
         publish_together(stages)
@@ -102,33 +108,31 @@ class Outputs:
 
 def output_problems(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
     """Say why an output could not take a result. Under --dry-run nothing is written to find out."""
-    result, reach = _folders(spark, options)
-    changes = ["changes.csv"] if options.previous else []
-    charts = [f"{CHARTS}/*.png"] if job != PREPARE and options.trials != 0 else []
-    beside = changes + charts
-    for option, path, folder, names in (
-        ("--output", options.output, result, [*_RESULT_NAMES.get(job, RESULT_NAMES), *beside]),
-        ("--reach-output", options.reach_output, reach, []),
-    ):
-        if folder is not None:
-            look = folder.inspect if options.dry_run else folder.check
-            yield from problems_of(_refuse_table_name, spark, option, path) or problems_of(
-                look, names
-            )
-    if options.output_table is not None:
-        yield from problems_of(OutputTable(spark, options.output_table, options.label or {}).check)
+    names = [*_RESULT_NAMES.get(job, RESULT_NAMES), *["changes.csv"] * bool(options.previous)]
+    names += [f"{CHARTS}/*.png"] if job != PREPARE and options.trials != 0 else []
+    for option, folder in _folders(spark, options).items():
+        look = folder.inspect if options.dry_run else folder.check
+        mistaken = problems_of(_refuse_table_name, spark, flag(option), options.folders[option])
+        yield from mistaken or problems_of(look, names if option == "output" else [])
+    for table in (_seeds_table(spark, options), _scores_table(spark, options)):
+        yield from problems_of(table.check) if table else ()
 
 
-def _folders(
-    spark: SparkSession, options: Options
-) -> tuple[OutputFolder | None, OutputFolder | None]:
-    """Return the folders of --output and --reach-output."""
-    overwrite, result, reach = bool(options.overwrite), None, None
-    if options.output is not None:
-        result = OutputFolder(cluster_of(spark).files, options.output, overwrite)
-    if options.reach_output is not None:
-        reach = OutputFolder(cluster_of(spark).files, options.reach_output, overwrite, main=result)
-    return result, reach
+def _folders(spark: SparkSession, options: Options) -> dict[str, OutputFolder]:
+    files, folders = cluster_of(spark).files, dict[str, OutputFolder]()
+    for option, path in options.folders.items():
+        folders[option] = OutputFolder(files, path, bool(options.overwrite), folders.get("output"))
+    return folders
+
+
+def _seeds_table(spark: SparkSession, options: Options) -> OutputTable | None:
+    name = options.output_table
+    return None if name is None else OutputTable(spark, name, options.label or {})
+
+
+def _scores_table(spark: SparkSession, options: Options) -> ScoresTable | None:
+    name = options.scores_table
+    return None if name is None else ScoresTable(spark, name, bool(options.overwrite))
 
 
 def _refuse_table_name(spark: SparkSession, option: str, path: str) -> None:
@@ -136,10 +140,13 @@ def _refuse_table_name(spark: SparkSession, option: str, path: str) -> None:
     if name and not cluster_of(spark).files.exists(path):
         with suppress(AnalysisException):  # no such catalog
             if spark.catalog.databaseExists(name[1]):
-                table = f"--output-table {path} for the seeds as a table, or "
+                table = {
+                    "--output": f"--output-table {path} for the seeds as a table, or ",
+                    "--scores-output": f"table:{path} for a table, or ",
+                }.get(option, "")
                 raise InputError(
                     f"{option} {path} looks like a table of the database {name[1]}, but names a "
-                    f"folder. Give {table * (option == '--output')}./{path} for the folder."
+                    f"folder. Give {table}./{path} for the folder."
                 )
 
 

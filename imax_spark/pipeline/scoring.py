@@ -17,6 +17,7 @@ from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.rr_sets import TooManySamples
+from imax_spark.diffusion.scores import can_score, score_everyone
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.errors import InputError
 from imax_spark.log import log, warn
@@ -42,12 +43,15 @@ class Score:
     baseline: pd.DataFrame | None = None  # the curve of max-degree
     sizes: np.ndarray | None = None  # what the seeds reached in each trial
     reach: DataFrame | None = None  # for --reach-output
+    scores: DataFrame | None = None  # for --scores-output
 
 
 def place_of_estimate(run: Run) -> str | None:
     """Say where the estimate will run, if there is one. Any refusal thus comes before the work."""
     if run.options.certify:
         run.plan.rr_sets.checked_place()
+    if run.options.scores_output and not can_score(_scoring_simulator(run)):
+        raise DoesNotFit("--scores-output needs room for the graph on each executor. Leave it out.")
     if (step := run.plan.cascades) is None:
         return None
     place = step.checked_place()
@@ -62,6 +66,21 @@ def score(
     keys: list[int],
     certificate: Certificate | None,
     with_baseline: bool,
+) -> Score:
+    found = _score_list(run, model, keys, certificate, with_baseline)
+    if run.options.scores_output is None:
+        return found
+    log.info("Scoring everyone")
+    return replace(found, scores=score_everyone(_scoring_simulator(run), keys))
+
+
+def _scoring_simulator(run: Run) -> Simulator:
+    place = run.plan.rr_sets.checked_place()
+    return run.simulator(run.models[0], place, place).unbalanced()
+
+
+def _score_list(
+    run: Run, model: Model, keys: list[int], certificate: Certificate | None, with_baseline: bool
 ) -> Score:
     limited = _within_plan(run, keys) if keys else run
     if run.options.certify and certificate is None and keys:

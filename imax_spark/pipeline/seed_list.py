@@ -89,6 +89,8 @@ def _publish(
     outputs: Outputs,
     changes: pd.DataFrame | None = None,
 ) -> Result:
+    if outputs.scores_table and found.scores is not None:
+        outputs.scores_table.replace(found.scores)
     table, record = found.table, {**run_record(run, job, run.models[0], settled), **found.facts}
     outputs.append(run, table, record)
     files = {}
@@ -101,7 +103,7 @@ def _publish(
         }
         if changes is not None:
             files["changes.csv"] = csv_bytes(changes)
-    outputs.publish(files, found.reach)
+    outputs.publish(files, reach_output=found.reach, scores_output=found.scores)
     spread = (record["spread"][name] for name in ("mean", "stderr", "trials", "converged"))
     mean, stderr, trials, converged = spread
     figures = mean, stderr, trials, converged, found.certificate

@@ -27,7 +27,7 @@ from imax_spark.write.folder import check_writable
 
 _NO_EFFECT_ON_THE_SEEDS = (
     "output", "output_table", "reach_output", "overwrite", "work_dir", "show", "label",
-    "max_change",
+    "max_change", "scores_output",
 )  # fmt: skip
 _IN_TABLES = "table:"
 _NEEDS_SCRATCH = (

@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import unquote
 
 import pandas as pd
 import pyarrow as pa
-from pyspark.errors import AnalysisException, SparkRuntimeException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from imax_spark.cluster.cluster import cluster_of
-from imax_spark.cluster.faults import SPARK_FAULTS
-from imax_spark.cluster.files import Files, escape_glob
+from imax_spark.cluster.files import Files
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.sql_settings import session_settings
 from imax_spark.cluster.transfer import upload
 from imax_spark.errors import InputError
-from imax_spark.log import warn
-from imax_spark.read.spark_errors import first_line, input_faults
+from imax_spark.write.catalog_table import CatalogTable
 from imax_spark.write.stored_runs import SIZES, Labels, RunKey, StoredRun
 
 _ID, _MONEY = None, T.DecimalType(38, 18)  # ids keep the type that they were read in
@@ -52,53 +47,22 @@ _COLUMNS: dict[str, T.DataType | None] = {
     **dict.fromkeys(SIZES, T.LongType()),
 }
 _REQUIRED = ("run_id", "created_at", "rank", "id", "run_key")
-_PART = r"(?:\w+|`(?:[^`]|``)+`)"
-_NAME = re.compile(rf"(?:(?P<schema>{_PART}(?:\.{_PART})*)\.)?(?P<table>{_PART})")
 _PLAIN_FILES = ("parquet", "orc", "csv", "json", "avro", "hive")  # formats that have no DELETE
 _HIVE_PARTITIONS = {"hive.exec.dynamic.partition.mode": "nonstrict"}
 
 
 @dataclass(frozen=True)
-class OutputTable:
-    spark: SparkSession
-    name: str
+class OutputTable(CatalogTable):
     labels: Labels = field(default_factory=dict)  # of the run that writes to it
+    option = "--output-table"
 
     def check(self, id_type: T.DataType | None = None) -> None:
         """Raise an InputError unless the table can be made, or can take our rows."""
-        if not (parts := _NAME.fullmatch(self.name)):
-            raise InputError(
-                f"--output-table {self.name} is no table's name. Give one such as social.seeds, "
-                "or write a folder with --output."
-            )
         for name in filter(_COLUMNS.__contains__, self.labels):
             raise InputError(f"--label {name} names a column of the seeds. Give it another name.")
         with self._explaining_faults():
-            if parts["schema"] and not self.spark.catalog.databaseExists(parts["schema"]):
-                raise InputError(
-                    f"--output-table {self.name}: there is no database {parts['schema']}. "
-                    "Create it, or check that this Spark session has its catalog."
-                )
-            if self.exists():
+            if self._is_there():
                 self._check_columns(id_type)
-
-    def exists(self) -> bool:
-        """With no metastore each session starts empty, so find what an earlier one wrote."""
-        catalog = self.spark.catalog
-        if not (parts := _NAME.fullmatch(self.name)):
-            return False
-        if catalog.tableExists(self.name):
-            return True
-        database = parts["schema"] or catalog.currentDatabase()
-        if not self._lacks_metastore() or not catalog.databaseExists(database):
-            return False
-        warehouse = unquote(catalog.getDatabase(database).locationUri)
-        folder = f"{warehouse}/{parts['table'].strip('`').lower()}"
-        if not cluster_of(self.spark).files.glob(f"{escape_glob(folder)}/part-*"):
-            return False
-        with input_faults(folder):
-            catalog.createTable(self.name, folder, mergeSchema="true")
-        return True
 
     def create(self, id_type: T.DataType) -> None:
         """Make the table if it is missing, so that a lack of rights shows before the selection."""
@@ -109,13 +73,7 @@ class OutputTable:
             self.check(id_type)
             for name in [name for name in self.labels if name not in self._types()]:
                 self.spark.sql(f"ALTER TABLE {self.name} ADD COLUMNS (`{name}` string)")
-            if self._lacks_metastore():
-                warn(
-                    "no_metastore",
-                    f"No metastore is set up, so {self.name} is only a folder in "
-                    "spark.sql.warehouse.dir. Later runs find it there, but other programs will "
-                    "not know its name.",
-                )
+        self._warn_without_metastore()
 
     def runs(self) -> list[StoredRun]:
         """Return the runs, oldest first and without their seeds. Other tables have none."""
@@ -203,9 +161,6 @@ class OutputTable:
         return str({name: value for name, value, _ in facts}.get("Provider")).lower()
 
     def _check_columns(self, id_type: T.DataType | None) -> None:
-        table = self.spark.catalog.getTable(self.name)
-        if table.isTemporary or table.tableType == "VIEW":
-            raise InputError(f"--output-table {self.name} is a view. Name a table.")
         found = self._types()
         faults = [f"it has no column {name}" for name in _REQUIRED if name not in found]
         for name in filter(found.__contains__, _COLUMNS):
@@ -222,27 +177,6 @@ class OutputTable:
                 f"--output-table {self.name} cannot take these seeds: {'; '.join(faults)}. "
                 "Name a new table, and the run will create it."
             )
-
-    def _types(self) -> dict[str, T.DataType]:
-        return {each.name.lower(): each.dataType for each in self.spark.table(self.name).schema}
-
-    def _lacks_metastore(self) -> bool:
-        try:
-            is_in_memory = self.spark.conf.get("spark.sql.catalogImplementation") == "in-memory"
-        except SPARK_FAULTS:  # a platform that hides the setting has a catalog of its own
-            return False
-        is_built_in = self.spark.catalog.currentCatalog() == "spark_catalog"
-        return is_in_memory and is_built_in and self.name.count(".") < 2
-
-    @contextmanager
-    def _explaining_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except (AnalysisException, SparkRuntimeException) as error:
-            raise InputError(
-                f"--output-table {self.name} cannot be written: {first_line(error)}. "
-                "Check the name, and your rights in that catalog."
-            ) from None
 
 
 def _holds(column: T.DataType, ours: T.DataType, name: str) -> bool:

@@ -65,7 +65,9 @@ def test_the_first_run_is_refused(spark, root, capsys, option):
 )
 def test_two_outputs_are_compared_as_places(spark, root, output, reach, message):
     places = f"{root}/{output}", f"file:{root}/{reach}"
-    found = problems_of(refuse_shared_folder, cluster_of(spark).files, *places)
+    found = problems_of(
+        refuse_shared_folder, cluster_of(spark).files, *places, "--output", "--reach-output"
+    )
     assert message in found[0] if message else not found
 
 

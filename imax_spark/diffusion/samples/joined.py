@@ -72,6 +72,9 @@ class JoinedSampler(ShardedSampler):
         trace = partial(drawer.trace, seeds)
         return trace_in_tasks(self._workers, trace, numbers, most_visits, self._joined)
 
+    def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, JoinedShards]:
+        return SetDrawer(self._joined, self._joined, self.views.steps, request), self._joined
+
     def batch_size(self, like: RRSets) -> int:
         return traceable_at_once(self._workers, like)
 

@@ -147,6 +147,10 @@ class MappedSampler(Sampler):
         useful = np.unique(np.repeat(np.arange(len(sets.sizes)), sets.sizes)[is_candidate])
         return 2 * len(useful) < sets.drawn
 
+    def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, WholeArrays]:
+        drawer = SetDrawer(self._edges, self._roots, self._steps, request)
+        return drawer, Shared({"keys": self._vertices["keys"]})
+
     def gain_ranges(self, seeds: Sequence[int], stand_ins: Sequence[int]) -> np.ndarray | None:
         if 4 * self._graph.shape.pairs > self.work_allowed:
             return None

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,10 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.draws import stream_key
 from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.graph.graph import Graph
+
+if TYPE_CHECKING:
+    from imax_spark.cluster.tasks.workers import WholeArrays
+    from imax_spark.diffusion.samples.mapped import SetDrawer
 
 # So many visits take less time than starting a Spark job, and show how large the sets are.
 PROBE_WORK = 500_000
@@ -68,6 +72,10 @@ class Sampler(ABC):
     def for_candidates(self) -> Sampler:
         """Return a sampler that need be right only for seeds that are allowed and affordable."""
         return self
+
+    def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, WholeArrays] | None:
+        """Return what lets a task draw whole sets by index, and the `keys` of those indices."""
+        return None
 
     def gain_ranges(self, seeds: Sequence[int], stand_ins: Sequence[int]) -> np.ndarray | None:
         """As `Reachability.gain_ranges`, where that can be had cheaply."""

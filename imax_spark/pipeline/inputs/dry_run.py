@@ -118,7 +118,7 @@ def _forecast(
         yield "store", "as DataFrames; a pass for the tables, and one for each direction's shards"
     elif job != FIT:
         yield from _planned_steps(spark, options, job, outline)
-    for name in ("output", "reach_output", "output_table"):
+    for name in ("output", "reach_output", "scores_output", "output_table"):
         if place := getattr(options, name):
             yield "write", f"{place} ({flag(name)})"
 

@@ -32,16 +32,22 @@ def refuse_loss(
         )
 
 
-def refuse_shared_folder(files: Files, output: str, reach_output: str) -> None:
-    """Raise an InputError if the files of one of the two results would mix with the other's."""
-    main, reach = files.place(output), files.place(reach_output)
-    if main == reach:
-        raise InputError("--output and --reach-output name the same folder. Give each its own.")
-    ours = (f"{main}/{name}" for name in (*RESULT_NAMES, CHARTS))
-    if reach in _visible_from(main) or any(f"{reach}/".startswith(f"{path}/") for path in ours):
+def refuse_shared_folder(
+    files: Files, folder: str, other: str, option: str, other_option: str
+) -> None:
+    """Raise an InputError if the files of one of two results would mix with the other's.
+
+    `other` holds a table. So does `folder`, unless it is --output.
+    """
+    main, table = files.place(folder), files.place(other)
+    if main == table:
+        raise InputError(f"{option} and {other_option} name the same folder. Give each its own.")
+    ours = [f"{main}/{name}" for name in (*RESULT_NAMES, "changes.csv", CHARTS)]
+    ours = ours if option == "--output" else [main]
+    if table in _visible_from(main) or any(f"{table}/".startswith(f"{path}/") for path in ours):
         raise InputError(
-            f"The files of --output {output} would mix with the table of --reach-output "
-            f"{reach_output}. Name two folders side by side."
+            f"The files of {option} {folder} would mix with the table of {other_option} "
+            f"{other}. Name two folders side by side."
         )
 
 

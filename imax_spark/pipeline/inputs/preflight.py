@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -54,24 +54,21 @@ def content_problems(scratch: Scratch, options: Options, job: str) -> list[str]:
 
 def _overlap_problems(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
     files = cluster_of(spark).files
-    folders = {
-        flag(name): getattr(options, name) for name in ("output", "reach_output", "work_dir")
-    }
+    written = {flag(name): path for name, path in options.folders.items()}
+    folders = written | {"--work-dir": options.work_dir}
     for output, source in product(folders.items(), named_inputs(options, job).items()):
         if is_path(output[1]) and is_path(source[1]):
             with suppress(*FILE_FAULTS):  # whatever uses that path will say what is wrong with it
                 yield from problems_of(refuse_overlap, files, *output, *source)
-    if options.output and options.reach_output:
+    for (option, path), (other_option, other) in combinations(written.items(), 2):
         with suppress(*FILE_FAULTS):
-            yield from problems_of(
-                refuse_shared_folder, files, options.output, options.reach_output
-            )
+            yield from problems_of(refuse_shared_folder, files, path, other, option, other_option)
 
 
 def _loss_problems(spark: SparkSession, options: Options, job: str, graph: Any) -> Iterator[str]:
     inputs = all_inputs(options, job) | ({} if graph is None else {"its graph": graph})
-    for name in filter(options.asks_for, ("output", "reach_output")):
-        files, folder = cluster_of(spark).files, getattr(options, name)
+    files = cluster_of(spark).files
+    for name, folder in options.folders.items():
         replaced: set[str] = set()
         with suppress(InputError, *FILE_FAULTS):  # the folder's own check will say what is wrong
             replaced.update(map(files.place, OutputFolder(files, folder, True).replaced_files()))
