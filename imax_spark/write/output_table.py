@@ -134,7 +134,8 @@ class OutputTable(CatalogTable):
                 return
             rows.coalesce(1).write.insertInto(self.name, overwrite=False)
             for run_id in replaced:
-                self.spark.sql(f"DELETE FROM {self.name} WHERE run_id = :id", {"id": run_id})
+                as_text = f"string(X'{run_id.encode().hex()}')"
+                self.spark.sql(f"DELETE FROM {self.name} WHERE run_id = {as_text}")
 
     def _replace_files(self, files: Files, rows: DataFrame, replaced: Sequence[str]) -> None:
         """Overwriting would empty the table first, and a failure would then cost every run."""

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import replace
 from decimal import Decimal
+from functools import cached_property
 
 import numpy as np
 
@@ -37,9 +38,11 @@ def steady_list(
     if not fresh or set(earlier) == set(fresh):
         return _ranked(fresh, earlier, fresh, problem.limits.included), set()
     search = _Search(problem, earlier, fresh, min_gain)
-    affordable = search.fit(search.limits, [key for key in earlier if key not in search.common])
-    held = search.fit(search.rules, affordable)
-    seeds = search.let_go(held) or fresh
+    others = [key for key in earlier if key not in search.common]
+    if search.serves_as_it_is(others):
+        return _ranked(search.common + others, earlier, fresh, problem.limits.included), set()
+    affordable = search.fit(search.cover.rules, others)
+    seeds = search.let_go(search.fit(search.rules, affordable)) or fresh
     over_limit = set(earlier) - {*search.common, *affordable}
     return _ranked(seeds, earlier, fresh, problem.limits.included), over_limit
 
@@ -52,17 +55,32 @@ class _Search:
         staying = {*earlier, *problem.limits.included}
         self.common = [key for key in fresh if key in staying]
         self._problem, self._verdicts = problem, dict[frozenset[int], bool]()
-        self._cover = _cover(problem, "steady", self.common, fresh, earlier)
+        self._earlier, self._fresh, self._min_gain = earlier, fresh, min_gain
         self._judge = _cover(problem, "steady check", self.common, fresh, earlier)
         self._enough = tie_floor((1 - min_gain) * _spread(self._judge, fresh), relative=True)
-        self.limits = self.rules = rules = replace(self._cover.rules, target=math.inf)
-        if problem.limits.targets is not None:  # which asks for few seeds, or cheap ones
-            most = rules.cost(rules.places(fresh)) * (1 + Decimal(str(min_gain)))
-            if rules.costs is None:
-                self.rules = replace(rules, k=min(int(most), rules.k))
-            else:
-                budget = most if rules.budget is None else min(most, rules.budget)
-                self.rules = replace(rules, budget=budget)
+
+    @cached_property
+    def cover(self) -> Cover:
+        """The sets on which swaps are chosen. Most nights need none."""
+        cover = _cover(self._problem, "steady", self.common, self._fresh, self._earlier)
+        return replace(cover, rules=replace(cover.rules, target=math.inf))
+
+    @cached_property
+    def rules(self) -> Rules:
+        return self._no_dearer(self.cover.rules)
+
+    def serves_as_it_is(self, held: list[int]) -> bool:
+        rules, seeds = self._no_dearer(self._judge.rules), self.common + held
+        return len(seeds) >= rules.fewest and self._fits(rules, held) and self._is_enough(seeds)
+
+    def _no_dearer(self, rules: Rules) -> Rules:
+        """A target asks for few seeds, or cheap ones, so the fresh list sets the limit."""
+        if self._problem.limits.targets is None:
+            return rules
+        most = rules.cost(rules.places(self._fresh)) * (1 + Decimal(str(self._min_gain)))
+        if rules.costs is None:
+            return replace(rules, k=min(int(most), rules.k))
+        return replace(rules, budget=most if rules.budget is None else min(most, rules.budget))
 
     def fit(self, rules: Rules, held: list[int]) -> list[int]:
         """Return `held`, or the best of them that the rules allow."""
@@ -70,7 +88,7 @@ class _Search:
             return held
         among = np.isin(rules.keys, held)
         only_held = replace(rules, allowed=among, fewest=len(self.common) + len(held))
-        picks = best_greedy_run(only_held, self._cover.coverage.reset)[0]
+        picks = best_greedy_run(only_held, self.cover.coverage.reset)[0]
         return rules.by_key(picks).vertices[len(self.common) :]
 
     def let_go(self, held: list[int]) -> list[int] | None:
@@ -90,15 +108,15 @@ class _Search:
         return seeds
 
     def _best_replaced(self, held: list[int], seeds: list[int], count: int) -> list[int]:
-        rules, coverage = self.rules, self._cover.coverage
+        rules, coverage = self.rules, self.cover.coverage
         coverage.move_to(rules.places(seeds))
         tried = rules.keys[weakest(rules, coverage, rules.places(held), count + _TRIED)].tolist()
         lists = {key: self._filled([other for other in held if other != key]) for key in tried}
-        return sorted(tried, key=lambda key: -_spread(self._cover, lists[key]))[:count]
+        return sorted(tried, key=lambda key: -_spread(self.cover, lists[key]))[:count]
 
     def _filled(self, held: list[int]) -> list[int]:
         rules = replace(self.rules, fixed=self.rules.places(self.common + held))
-        return rules.by_key(best_greedy_run(rules, self._cover.coverage.reset)[0]).vertices
+        return rules.by_key(best_greedy_run(rules, self.cover.coverage.reset)[0]).vertices
 
     def _fits(self, rules: Rules, held: list[int]) -> bool:
         places = rules.places(self.common + held)
