@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from imax_spark import InputError, estimate_spread
+from imax_spark.cluster.sessions.classic import ClassicCluster
 from tests.oracles import Exact, Plain, arrows
 
 pytestmark = pytest.mark.slow
@@ -28,9 +29,14 @@ def test_a_score_is_no_gain_and_a_table_holds_the_last_scores(spark, graph_of, r
 @pytest.mark.parametrize(
     ("reached", "beyond_seeds", "cascades"), [(["h"], False, "broadcast"), ([], True, "shards")]
 )
-def test_scores_agree_with_enumeration(graph_of, table, tmp_path, reached, beyond_seeds, cascades):
+def test_scores_agree_with_enumeration(
+    graph_of, table, tmp_path, monkeypatch, reached, beyond_seeds, cascades
+):
+    graph = graph_of(TINY)
+    if cascades == "shards":  # as on a cluster, where a task must fetch its arrays
+        monkeypatch.setattr(ClassicCluster, "on_one_machine", False)
     estimate_spread(
-        graph_of(TINY), ["b"], p=0.5, trials=0, vertices=table(VALUES.items(), "id", "worth"),
+        graph, ["b"], p=0.5, trials=0, vertices=table(VALUES.items(), "id", "worth"),
         value="worth", reached=reached, beyond_seeds=beyond_seeds, cascades=cascades,
         scores_output=tmp_path,
     )  # fmt: skip
