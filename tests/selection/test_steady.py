@@ -3,6 +3,7 @@
 from dataclasses import replace
 from decimal import Decimal
 
+import pandas as pd
 import pytest
 
 from imax_spark.selection.planning.steady import steady_list
@@ -17,13 +18,13 @@ ROWS = [(hub, 10_000 * (hub + 1) + leaf) for hub in HUBS for leaf in range(SIZES
 
 
 @pytest.fixture(scope="module")
-def campaign(spark, graph_of, table):
+def campaign(graph_of):
     graph = graph_of(ROWS)
-    people = table(
-        [(hub, COSTS[hub], "x" if hub in (A, B) else "y") for hub in HUBS], "id", "fee", "side"
-    )
+    sides = {leaf: hub % 2 for hub, leaf in ROWS} | {hub: hub % 2 for hub in HUBS}
+    people = pd.DataFrame({"id": list(sides), "side": list(sides.values())})
+    people["fee"] = [str(COSTS.get(key, "")) for key in sides]
     return campaign_on(
-        graph, vertices=people, cost="fee", default_cost="exclude", budget=Decimal(9)
+        graph, vertices=people, cost="fee", group="side", default_cost="exclude", budget=Decimal(9)
     )
 
 
@@ -40,6 +41,8 @@ def campaign(spark, graph_of, table):
         ([C], 6, {"budget": Decimal(4)}, [B, D, E], set()),
         ([A, E], 6, {"target": 1400}, [A, E], set()),
         ([E, F], 6, {"target": 900}, [E, D], set()),
+        ([E, F], 6, {"group_target": 450}, [E, D], set()),  # a hub of each side
+        ([A, B], 2, {"beyond_seeds": True, "included": [F]}, [F, C], {A}),
     ],
 )
 def test_the_list_changes_only_where_that_pays(campaign, earlier, k, limits, expected, over_limit):
