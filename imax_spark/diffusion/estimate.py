@@ -152,7 +152,7 @@ def estimate(
             log.info("  %s trials done, about %s left", f"{done:,}", f"{aim - done:,}")
         # The clock is read a few hundred times in a round, so under a limit rounds grow slowly.
         largest = min(_LARGEST_ROUND, done * (100 if seconds is None else 4))
-        tally += cascades.run(done, min(aim - done, largest), deadline)
+        tally = Tally.total([tally, cascades.run(done, min(aim - done, largest), deadline)])
 
 
 def _trials_needed(cascades: Cascades, tally: Tally, row: int, precision: float) -> float:

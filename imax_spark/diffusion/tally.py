@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import operator
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -37,14 +40,16 @@ class Tally:
     groups: Moments  # with a group in place of each rank
     group_sums: np.ndarray  # [rank, group], of the seeds so far
 
-    def __add__(self, other: Tally) -> Tally:
-        return Tally(
-            self.moments + other.moments,
-            np.concatenate([self.sizes, other.sizes[: _MOST_SIZES - len(self.sizes)]]),
-            self.own + other.own,
-            self.people + other.people,
-            self.groups + other.groups,
-            self.group_sums + other.group_sums,
+    @classmethod
+    def total(cls, tallies: Sequence[Tally]) -> Tally:
+        """Pool tallies in their order. The sizes are copied once, however many there are."""
+        return cls(
+            reduce(operator.add, (each.moments for each in tallies)),
+            np.concatenate([each.sizes for each in tallies])[:_MOST_SIZES],
+            np.sum([each.own for each in tallies], axis=0),
+            sum(each.people for each in tallies),
+            reduce(operator.add, (each.groups for each in tallies)),
+            reduce(operator.add, (each.group_sums for each in tallies)),
         )
 
     @property

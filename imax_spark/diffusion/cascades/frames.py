@@ -8,9 +8,8 @@ bits over from a larger one. So one run gives every prefix's spread, under a ste
 
 from __future__ import annotations
 
-import operator
 import time
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 from pyspark.sql import DataFrame
@@ -51,7 +50,7 @@ class FrameCascades(Cascades):
             first = trials.stop
             if first < end:
                 log.info("  %s trials left in this round", f"{end - first:,}")
-        return reduce(operator.add, tallies)
+        return Tally.total(tallies)
 
     @cached_property
     def is_certain(self) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -112,7 +111,7 @@ class WholeCascades(Cascades):
         for batch in split(blocks, 1 + returned // budget):
             jobs = [(part, deadline) for part in split(batch, tasks)]
             found, hits = zip(*self._map(self.trials, jobs, count * len(lists)), strict=True)
-            tallies = [reduce(operator.add, chain(tallies, *found))]
+            tallies = [Tally.total([*tallies, *chain(*found)])]
             if self.trials.count_hits:
                 self._add_counts(pa.concat_tables(hits))
             if time.time() > deadline:

@@ -6,11 +6,9 @@ A set is one trial. Its cost does not grow with the cascades, but it shows no ca
 from __future__ import annotations
 
 import math
-import operator
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
@@ -60,7 +58,7 @@ class ReverseEstimate(Cascades):
             else:
                 tallies.append(self._tally(numbers[: self._sampler.batch_size(self._like)]))
             numbers = numbers[tallies[-1].trials :]
-        return reduce(operator.add, tallies)
+        return Tally.total(tallies)
 
     def _tally(self, numbers: range, most_visits: int | None = None) -> Tally:
         ranks, like = [], RRSets(1, 0)
@@ -80,8 +78,8 @@ class ReverseEstimate(Cascades):
         repeats = np.bincount(places.ravel(), np.append(np.ones(len(met)), count - len(met)))
         kinds, repeats = kinds[repeats > 0], repeats[repeats > 0]
         parts = split(range(len(kinds)), 1 + kinds.size * self._width // _MOST_CELLS)
-        tallies = (self._tally_kinds(kinds[part], repeats[part]) for part in parts)
-        tally = reduce(operator.add, tallies)
+        tallies = [self._tally_kinds(kinds[part], repeats[part]) for part in parts]
+        tally = Tally.total(tallies)
         return replace(tally, people=tally.moments.sums[0, -1])  # if there are no values
 
     def _tally_kinds(self, kinds: np.ndarray, repeats: np.ndarray) -> Tally:

@@ -5,9 +5,8 @@ A visit's rank is that of the first seed to reach the vertex, from 1; rank 0 is 
 
 from __future__ import annotations
 
-import operator
 import time
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -52,7 +51,7 @@ class ShardedCascades(Cascades):
             if trials and time.time() > self._logged + _QUIET_SECONDS:
                 log.info("  %s trials left in this round", f"{len(trials):,}")
                 self._logged = time.time()
-        return reduce(operator.add, tallies)
+        return Tally.total(tallies)
 
     def sums_by_step(self, trials: int) -> np.ndarray:
         return self._by_step * trials / self._by_step_trials  # every trial so far is in it

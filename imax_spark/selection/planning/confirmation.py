@@ -81,7 +81,7 @@ def _measure(problem: Problem, targets: Targets, keys: list[int], purpose: str) 
     # That rule watches the whole list's total. A prefix or a group may vary far more.
     while tally.trials < cascades.most and _is_in_doubt(targets, tally):
         more = min(tally.trials, cascades.most - tally.trials)
-        tally += cascades.run(tally.trials, more, math.inf)
+        tally = Tally.total([tally, cascades.run(tally.trials, more, math.inf)])
     return tally
 
 
