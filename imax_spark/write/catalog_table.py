@@ -81,11 +81,11 @@ class CatalogTable:
 
     def _lacks_metastore(self) -> bool:
         try:
-            is_in_memory = self.spark.conf.get("spark.sql.catalogImplementation") == "in-memory"
+            [(_, kind)] = self.spark.sql("SET spark.sql.catalogImplementation").collect()
         except SPARK_FAULTS:  # a platform that hides the setting has a catalog of its own
             return False
         is_built_in = self.spark.catalog.currentCatalog() == "spark_catalog"
-        return is_in_memory and is_built_in and self.name.count(".") < 2
+        return kind == "in-memory" and is_built_in and self.name.count(".") < 2
 
     @contextmanager
     def _explaining_faults(self) -> Iterator[None]:

@@ -124,10 +124,6 @@ class WholeCascades(Cascades):
         return reduce(np.polynomial.polynomial.polyadd, parts)  # they differ in length
 
     def _map(self, task: Callable[[Any], Any], jobs: Sequence[Any], cascades: int) -> list[Any]:
-        graph = self.experiment.graph
-        most_work = cascades * (graph.shape.rows + graph.report.vertices)
-        if most_work <= _NOT_WORTH_A_JOB and graph.scratch.cluster.on_one_machine:
-            return list(map(task, jobs))
         return self._workers.map(task, jobs, self.trials.edges, self.trials.columns)
 
 
@@ -169,6 +165,13 @@ class MappedCascades(WholeCascades):
         groups = columns.get("group", np.zeros(0)).astype(np.int32)
         shared = Shared({"reached": self._reached, "values": values, "groups": groups})
         super().__init__(experiment, forward_edges(graph, self._model), shared)
+
+    def _map(self, task: Callable[[Any], Any], jobs: Sequence[Any], cascades: int) -> list[Any]:
+        graph = self.experiment.graph
+        most_work = cascades * (graph.shape.rows + graph.report.vertices)
+        if most_work <= _NOT_WORTH_A_JOB and graph.scratch.cluster.on_one_machine:
+            return list(map(task, jobs))
+        return super()._map(task, jobs, cascades)
 
     @cached_property
     def is_certain(self) -> bool:
