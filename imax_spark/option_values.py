@@ -140,6 +140,20 @@ def column(value: Any) -> str | int:
     return value
 
 
+def column_or_share(value: Any) -> str | float:
+    """A number is a share here, and never a column's position."""
+    if (
+        isinstance(value, str)
+        and value.strip()
+        and not re.match(r"\s*[-+.,\d]+(e-?\d+)?%?\s*$", value)
+    ):
+        return value
+    try:
+        return number("", lambda chance: 0 < chance <= 1)(value)
+    except ValueError:
+        raise ValueError("a column's name, or a chance above 0 and up to 1, such as 0.3") from None
+
+
 def source(value: Any) -> Any:
     """A path; in Python also the ids or the table itself."""
     if isinstance(value, str | os.PathLike | numbers.Number):

@@ -17,8 +17,10 @@ from imax_spark.read.people.problems import in_one_message
 from imax_spark.read.read_options import TABLE_PREFIX, ReadOptions
 from imax_spark.redaction import remember_secrets
 
-JOBS = SELECT, ESTIMATE, COMPARE, PREPARE, FIT = "select", "estimate", "compare", "prepare", "fit"
-_SPREADING = (SELECT, ESTIMATE, COMPARE)
+JOBS = "select", "estimate", "compare", "prepare", "fit", "review", "contain"
+SELECT, ESTIMATE, COMPARE, PREPARE, FIT, REVIEW, CONTAIN = JOBS
+_SEEDING = (SELECT, ESTIMATE, COMPARE)
+_SPREADING = (*_SEEDING, REVIEW, CONTAIN)
 _FITTING = (*_SPREADING, FIT)
 _PICKING = (SELECT, COMPARE)
 _ONE_LIST = (SELECT, ESTIMATE)
@@ -29,7 +31,8 @@ GROUPS = {
     "model": _SPREADING,
     "selection": _PICKING,
     "campaign": _SPREADING,
-    "plan": _SPREADING,
+    "plan": _SEEDING,
+    "containment": (CONTAIN,),
     "fitting": _FITTING,
     "estimate": _SPREADING,
     "nightly": _ONE_LIST,
@@ -112,9 +115,20 @@ class Options:
         "model", values.several(values.share), "P", "each row's chance under ic (0.01)")
     max_steps: int | None = _option(
         "model", values.whole(0), "T", "count only those reached within T steps")
+    scale: tuple[float, ...] | None = _option(
+        "model", values.several(values.positive), "X,Y,Z",
+        "multiply every chance by X; with several, select picks one list for all", _ONE_LIST)
+    delay: float | None = _option(
+        "model", values.duration, "DURATION",
+        "the median time that word takes to pass one edge, such as 2d (as fitted)",
+        (*_SEEDING, REVIEW))
+    deadline: float | None = _option(
+        "model", values.duration, "DURATION", "count only those reached by then, such as 30d",
+        (*_SEEDING, REVIEW))
 
     k: int | None = _option(
-        "selection", values.whole(1), "K", "how many seeds (50); with a budget or target, the most")
+        "selection", values.whole(1), "K", "how many seeds (50); with a budget or target, the most",
+        (*_PICKING, CONTAIN))
     algorithm: str | None = _option(
         "selection", values.text, "NAME",
         "how to pick them (auto: the better of degree-decrease and best)", (SELECT,))
@@ -125,7 +139,7 @@ class Options:
         "selection", values.text, "NAME", "what the others are measured against", (COMPARE,))
     seeds: Any = _option(
         "selection", values.source, "FILE", "your own seeds; to compare, NAME=FILE, repeatable",
-        (ESTIMATE, COMPARE))
+        (ESTIMATE, COMPARE, REVIEW))
     hops: int | None = _option(
         "selection", values.whole(0), "H", "neighbors-remove's radius (12 sqrt(p))")
     alpha: float | None = _option(
@@ -144,7 +158,8 @@ class Options:
 
     exclude: Any = _option("campaign", values.source, "FILE", "ids that may not be seeds")
     candidates: Any = _option("campaign", values.source, "FILE", "the only ids that may be seeds")
-    reached: Any = _option("campaign", values.source, "FILE", "ids that are active from the start")
+    reached: Any = _option(
+        "campaign", values.source, "FILE", "ids that are active from the start", _SEEDING)
     vertices: Any = _option("campaign", values.source, "PATH", "a table with a row for each vertex")
     id: str | int | None = _column("campaign", "the column of ids, there and in lists (id)")
     value: str | int | None = _column("campaign", "its column of what reaching each is worth")
@@ -167,14 +182,25 @@ class Options:
         "plan", values.source, "FILE", "ids that are seeds whatever they add", _PICKING)
     finished: Any = _option("plan", values.source, "FILE", "ids that an ended wave reached")
     group: str | int | None = _column(
-        "plan", "break the reach down by this column of --vertices", _ONE_LIST)
+        "plan", "break the reach down by this column of --vertices", (*_ONE_LIST, REVIEW))
     group_target: float | None = _option(
         "plan", values.positive, "N", "reach N in every group", (SELECT,))
+    accept: str | float | None = _option(
+        "plan", values.column_or_share, "COL|CHANCE",
+        "the chance that an invited person says yes: a column of --vertices, or one for all")
+
+    sources: Any = _option("containment", values.source, "FILE", "ids from which it spreads")
+    random_sources: int | None = _option(
+        "containment", values.whole(1), "N", "it spreads from N people drawn at random")
+    blocked: Any = _option(
+        "containment", values.source, "FILE", "your own list of people to block, to be scored")
 
     actions: Any = _option(
         "fitting", values.source, "PATH", "a log of who did what and when, to fit the chances to")
     actions_where: str | None = _option(
         "fitting", values.text, "SQL", "keep only its rows that meet this")
+    outcome: Any = _option(
+        "fitting", values.source, "PATH", "who acted in the campaign, and when", (REVIEW,))
     user: str | int | None = _column("fitting", "its column of who acted (user)")
     item: str | int | None = _column("fitting", "its column of what they acted on (item)")
     time: str | int | None = _column("fitting", "its column of when (time)")
