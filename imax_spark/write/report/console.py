@@ -23,10 +23,10 @@ _WIDEST_LINE = 100
 
 def seeds_summary(table: pd.DataFrame, record: dict[str, Any]) -> str:
     plan = Plan(record, table)
-    parts = [_first_rows(table.dropna(axis="columns", how="all")) or "No seed was picked."]
+    parts = [first_rows(table.dropna(axis="columns", how="all")) or "No seed was picked."]
     if plan.groups:
         groups = pd.DataFrame(plan.groups, dtype=object).rename(columns={"mean": "spread"})
-        parts.append(_first_rows(groups.assign(group=groups["group"].map(_group_name))))
+        parts.append(first_rows(groups.assign(group=groups["group"].map(_group_name))))
     lines = [] if plan.mean is None else list(_outcomes(plan))
     if plan.contest:
         lines.append(f"Algorithms tried: {plan.contest}")
@@ -42,7 +42,7 @@ def seeds_summary(table: pd.DataFrame, record: dict[str, Any]) -> str:
             f"Certificate: at least {rounded_down(proof['ratio'], 1)} of the best possible, "
             f"with confidence {rounded_down(proof['confidence'], 3)}"
         )
-    return "\n\n".join([*parts, "\n".join([*lines, _seconds(record)])])
+    return "\n\n".join([*parts, "\n".join([*lines, seconds_line(record)])])
 
 
 def comparison_summary(results: pd.DataFrame, record: dict[str, Any]) -> str:
@@ -70,7 +70,7 @@ def comparison_summary(results: pd.DataFrame, record: dict[str, Any]) -> str:
         paragraphs.append(" ".join(sentences))
     if verdict.parameters.get("p_assumed"):
         paragraphs.append("p was assumed. Give several, as in --p 0.01,0.1, to see if this holds.")
-    return "\n\n".join([_grid(table), *map(_wrapped, paragraphs), _seconds(record)])
+    return "\n\n".join([_grid(table), *map(_wrapped, paragraphs), seconds_line(record)])
 
 
 def _outcomes(plan: Plan) -> Iterator[str]:
@@ -120,7 +120,7 @@ def _wrapped(paragraph: str) -> str:
     return textwrap.fill(printable, _WIDEST_LINE, break_on_hyphens=False).replace("\u00a0", " ")
 
 
-def _first_rows(table: pd.DataFrame) -> str:
+def first_rows(table: pd.DataFrame) -> str:
     rest = len(table) - _MOST_ROWS
     more = f"\n... and {rest:,} more, which --output writes in full" if rest > 0 else ""
     return _grid(table.head(_MOST_ROWS)) + more
@@ -144,5 +144,5 @@ def _printable(text: str) -> str:
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
-def _seconds(record: dict[str, Any]) -> str:
+def seconds_line(record: dict[str, Any]) -> str:
     return "Seconds: " + ", ".join(f"{step} {time:.1f}" for step, time in record["seconds"].items())
