@@ -7,29 +7,38 @@ driver builds and holds none of it. As in the compact graph, a vertex is its ind
 from __future__ import annotations
 
 import math
+import tempfile
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import IO
 
 import numpy as np
 
 from imax_spark.cluster.memory import executor_budget, format_bytes
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.tasks.cache import CachedArrays, capacity
+from imax_spark.cluster.tasks.cache import CachedArrays, Need, capacity
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion.kernels.live import ONE_P, VERTEX_P
 from imax_spark.diffusion.shard_views import ShardView, ShardViews
 from imax_spark.graph.compact import MOST_VERTICES, index_lookup
+from imax_spark.graph.shards.arrays import Shard
 from imax_spark.log import warn
 
-_VERTEX_BYTES = 45
+_BY_ROWS = (ONE_P, VERTEX_P)  # these have a head for each row, and no other figure for it
+_VERTEX_BYTES = 52
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class JoinedShards:
     """`arrays` has `keys`, those of the edge sampler, and `reached`. Backward it also has those of
-    `Roots`, and forward the goal's `values` and `groups`."""
+    `Roots` and what `JoinedView` needs, and forward the goal's `values` and `groups`.
 
-    views: list[ShardView]
+    An executor removes each shard as it joins it, so its disk holds the graph once.
+    """
+
+    first: ShardView  # the others differ only in their number
+    count: int
     backward: bool
     has_values: bool
     cached: CachedArrays
@@ -38,66 +47,148 @@ class JoinedShards:
     def arrays(self) -> Arrays:
         return self.cached.open_or_join(self._parts())
 
-    def shipped(self, scratch: Scratch) -> tuple[CachedArrays, ...]:
-        return tuple(need for view in self.views for need in view.needs)
+    def shipped(self, scratch: Scratch) -> tuple[Need, ...]:
+        return (self,)
+
+    @property
+    def sources(self) -> tuple[CachedArrays, ...]:
+        return (*self._each(self.first.shard), *self._each(self.first.columns))
+
+    def missing(self) -> list[CachedArrays]:
+        if self.cached.is_here():
+            return [each for each in self._each(self.first.columns) if not each.is_here()]
+        with self.cached.lock():  # another worker may be joining them
+            if not self.cached.is_here():
+                return [each for each in self.sources if not each.is_here()]
+        return self.missing()
+
+    def views_of_parts(self, views: list[ShardView]) -> list[ShardView]:
+        return [JoinedView(**vars(view), joined=self) for view in views]
+
+    def _each(self, first: CachedArrays | None) -> list[CachedArrays]:
+        return [replace(first, number=number) for number in range(self.count)] if first else []
 
     def _parts(self) -> Iterator[Arrays]:
-        keys = np.concatenate([view.shard.open()["keys"] for view in self.views])
+        shards, columns = self._each(self.first.shard), self._each(self.first.columns)
+        keys = np.concatenate([shard.open()["keys"].copy() for shard in shards])  # few stay open
         index_of, vertices, edges = index_lookup(keys), 0, 0
-        yield {"keys": keys, "offsets": np.zeros(1, np.int64)}
-        for view in self.views:
-            arrays, columns = view.edge_arrays(), view.goal_columns()
-            names = {"scales", "lows", "highs"} & arrays.keys()
-            for_all = {"kind", "scales", "gaps"} if view.kind == ONE_P else {"kind"}
-            yield {
-                name: arrays[name] for name in (names - for_all if vertices else names | for_all)
-            }
-            yield {
-                "offsets": edges + arrays["offsets"][1:].astype(np.int64),
-                "heads": index_of(arrays["heads"]).astype(np.int32, copy=False),
-                "reached": (vertices + np.flatnonzero(columns.get("reached", []))).astype(
-                    np.uint32
-                ),
-            }
-            if not self.backward:
-                values = columns["value"] if self.has_values else np.zeros(0)
-                yield {"values": values, "groups": columns.get("group", np.zeros(0, np.int32))}
-            vertices, edges = vertices + len(arrays["keys"]), edges + len(arrays["heads"])
-        if self.backward:
-            yield from self._roots(len(keys))
+        yield {"keys": keys, "offsets": np.zeros(1, np.int64), "starts": np.zeros(1, np.int64)}
+        with tempfile.TemporaryFile(dir=self.cached.path.parent) as root_weights:
+            total = 0.0
+            for number, shard in enumerate(shards):
+                view = replace(
+                    self.first, shard=shard, columns=columns[number] if columns else None
+                )
+                arrays, goal = view.edge_arrays(), view.goal_columns()
+                names = {"scales", "lows", "highs"} & arrays.keys()
+                for_all = {"kind", "scales", "gaps"} if view.kind == ONE_P else {"kind"}
+                yield {n: arrays[n] for n in (names - for_all if number else names | for_all)}
+                reached = vertices + np.flatnonzero(goal.get("reached", []))
+                vertices += len(arrays["keys"])
+                yield {
+                    "offsets": edges + arrays["offsets"][1:].astype(np.int64),
+                    "heads": index_of(arrays["heads"]).astype(np.int32, copy=False),
+                    "reached": reached.astype(np.uint32),
+                    "starts": np.array([vertices]),  # of the shards
+                }
+                edges += len(arrays["heads"])
+                if self.backward:
+                    stored = Shard(shard.open())
+                    own = view.root_weights(stored, view.directed, goal, arrays["any_live"])
+                    np.save(root_weights, cumulative := total + own["cumulative"])
+                    total = cumulative[-1]
+                    names = {"any_live", "connections"} | (
+                        set() if view.kind in _BY_ROWS else {"rows_in"}
+                    )
+                    yield {name: own[name] for name in names}
+                else:
+                    values = goal["value"] if self.has_values else np.zeros(0)
+                    yield {"values": values, "groups": goal.get("group", np.zeros(0, np.int32))}
+                shard.release()
+            if self.backward:
+                yield from self._roots(root_weights, total, len(keys))
 
-    def _roots(self, size: int) -> Iterator[Arrays]:
-        ends = np.cumsum([0, *(view.vertex_arrays()["cumulative"][-1] for view in self.views)])
+    def _roots(self, weights: IO[bytes], total: float, size: int) -> Iterator[Arrays]:
+        weights.seek(0)
         vertices = guided = 0
-        for view, before in zip(self.views, ends, strict=False):
-            arrays = view.vertex_arrays()
-            cumulative = (before + arrays["cumulative"]) / ends[-1]
+        for _ in range(self.count):
+            cumulative = np.load(weights) / (total or 1)
             points = np.arange(guided, math.ceil(cumulative[-1] * size)) / size
             guide = (vertices + np.searchsorted(cumulative, points, side="right")).astype(np.uint32)
-            yield {"any_live": arrays["any_live"], "cumulative": cumulative, "guide": guide}
+            yield {"cumulative": cumulative, "guide": guide}
             vertices, guided = vertices + len(cumulative), guided + len(guide)
+
+
+@dataclass(frozen=True)
+class JoinedView(ShardView):
+    """One shard's part of the joined file."""
+
+    joined: JoinedShards
+
+    @property
+    def needs(self) -> tuple[Need, ...]:
+        return (self.joined,)
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self._part()["keys"]
+
+    def edge_arrays(self) -> Arrays:
+        """Heads are indices here."""
+        return self._part()
+
+    def vertex_arrays(self) -> Arrays:
+        part = self._part()
+        rows = np.append(0, np.cumsum(part["rows_in"])) if "rows_in" in part else part["offsets"]
+        shard = Shard({"keys": part["keys"], "degrees": part["connections"], "offsets": rows})
+        return self.root_weights(shard, True, self.goal_columns(), part["any_live"])
+
+    def _part(self) -> Arrays:
+        arrays = self.joined.arrays
+        start, end = arrays["starts"][self.shard.number :][:2]
+        offsets = arrays["offsets"][start : end + 1]
+        spans = dict.fromkeys(("keys", "any_live", "connections", "rows_in"), slice(start, end))
+        spans |= dict.fromkeys(("heads", "lows", "highs"), slice(offsets[0], offsets[-1]))
+        part = {name: arrays[name][span] for name, span in spans.items() if name in arrays}
+        return {**part, "offsets": offsets - offsets[0]}
 
 
 def joined_shards(views: ShardViews) -> JoinedShards | None:
     """Return None, and say so, if an executor cannot hold them."""
-    scratch, sizes = views.shards.scratch, views.shards.sizes
-    vertices, pairs, rows, shard_bytes = map(sum, zip(*sizes, strict=True))
-    of_edges = 4 * rows if views.views[0].kind in (ONE_P, VERTEX_P) else 20 * pairs
-    mapped = of_edges + _VERTEX_BYTES * vertices
-    on_disk = shard_bytes + 2 * mapped + _VERTEX_BYTES * vertices  # twice, while it is written
-    cached = views.joined[0]
+    scratch, first, cached = views.shards.scratch, views.views[0], views.joined[0]
+    vertices, pairs, rows, shard_bytes = map(sum, zip(*views.shards.sizes, strict=True))
+    size = joined_bytes(first.kind, vertices, pairs, rows)
+    if cached.home:  # where the shards stay too
+        disk = capacity(cached.home) - shard_bytes
+    else:  # where they stay until they are joined
+        disk = _disk_of_an_executor(scratch) - max(shard_bytes - size, 0)
+    if lack := what_executors_lack(size, vertices, executor_budget(scratch.spark, True), disk):
+        warn("slow_sampling", f"Samples advance one level for each job, which is slow: {lack}.")
+        return None
+    return JoinedShards(first, len(views), views.backward, views.has_values, cached)
+
+
+def joined_bytes(kind: int, vertices: int, pairs: int, rows: int) -> int:
+    return (4 * rows if kind in _BY_ROWS else 20 * pairs) + _VERTEX_BYTES * vertices
+
+
+def what_executors_lack(size: int, vertices: int, mappable: float, disk: float) -> str | None:
+    """Return what to give each executor, if it cannot hold a joined file of this size."""
     if vertices > MOST_VERTICES:
-        lack = f"A task can number at most {MOST_VERTICES:,} vertices"
-    elif mapped > executor_budget(scratch.spark, droppable=True):
-        lack = (
-            f"An executor may not map {format_bytes(mapped)} (see spark.executor.pyspark.memory, "
-            "and on YARN spark.executor.memoryOverhead)"
+        return f"a task can number at most {MOST_VERTICES:,} vertices"
+    if size > mappable:
+        return (
+            f"each core of an executor needs room to map {format_bytes(size)}. Raise or drop "
+            "spark.executor.pyspark.memory, and on YARN raise spark.executor.memoryOverhead"
         )
-    elif on_disk > (
-        capacity(cached.home) if cached.home else scratch.cluster.map(capacity, [None])[0]
-    ):
-        lack = f"An executor lacks {format_bytes(2 * on_disk)} of free disk in spark.local.dir"
-    else:
-        return JoinedShards(views.views, views.backward, views.has_values, cached)
-    warn("slow_sampling", f"{lack}, so samples advance one level for each job, which is slow.")
+    if size > disk:
+        return (
+            f"each executor needs {format_bytes(size - disk)} more free disk in spark.local.dir, "
+            f"to hold {format_bytes(size)} and leave a tenth of the disk free"
+        )
     return None
+
+
+@lru_cache(maxsize=1)
+def _disk_of_an_executor(scratch: Scratch) -> float:
+    return scratch.cluster.map(capacity, [None])[0]

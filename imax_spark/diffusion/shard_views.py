@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from itertools import chain
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from imax_spark.cluster.tasks.cache import CachedArrays
+from imax_spark.cluster.tasks.cache import CachedArrays, Need
 from imax_spark.cluster.tasks.cells import ArrayCache
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.runner import Task
-from imax_spark.cluster.tasks.workers import Workers
+from imax_spark.cluster.tasks.workers import Workers, split
 from imax_spark.diffusion.edge_samplers import sampler_arrays, step_limit
 from imax_spark.diffusion.goal import Goal, RootWeights
 from imax_spark.diffusion.kernels.live import (
@@ -29,6 +31,9 @@ from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard
 from imax_spark.graph.shards.builder import build_arrays
 from imax_spark.graph.shards.stored import Shards, Size, build_shards, shards_of
+
+if TYPE_CHECKING:
+    from imax_spark.diffusion.joined_shards import JoinedShards
 
 SMALL_WORK = 150_000  # visits that take less time than starting a Spark job
 
@@ -58,8 +63,12 @@ class ShardView:
         return {**shard.arrays, **own}
 
     @property
-    def needs(self) -> tuple[CachedArrays, ...]:
+    def needs(self) -> tuple[Need, ...]:
         return (self.shard,) if self.columns is None else (self.shard, self.columns)
+
+    @property
+    def keys(self) -> np.ndarray:
+        return self.shard.open()["keys"]
 
     def goal_columns(self) -> Arrays:
         return self.columns.open() if self.columns else {}
@@ -104,6 +113,12 @@ class ShardViews:
     def __len__(self) -> int:
         return len(self.views)
 
+    def within(self, joined: JoinedShards) -> ShardViews:
+        """Return views that read the joined file, for which an executor needs no shard."""
+        within = copy(self)
+        within.views = joined.views_of_parts(self.views)
+        return within
+
     def map(
         self,
         function: Callable[[ShardView, Any], Any],
@@ -111,13 +126,14 @@ class ShardViews:
         work: int | None = None,
     ) -> dict[int, Any]:
         """Return `function(view, request)` for each request. `work` counts their visits."""
-        tasks = []
-        for number, request in requests.items():
-            view = self.views[number]
-            tasks.append(Task(partial(function, view, request), view.needs))
+        calls = [partial(function, self.views[number], it) for number, it in requests.items()]
+        needs = [self.views[number].needs for number in requests]
+        is_shared = len(set(needs)) == 1  # then a task for each core is enough
+        jobs = split(calls, self.shards.scratch.cluster.cores if is_shared else len(calls))
+        tasks = [Task(partial(_call_all, job), it) for job, it in zip(jobs, needs, strict=False)]
         if work is None:
             work = sum(size.pairs + size.vertices for size in self.shards.sizes)
-        return dict(zip(requests, self.shards.run(tasks, work <= SMALL_WORK), strict=True))
+        return dict(zip(requests, chain(*self.shards.run(tasks, work <= SMALL_WORK)), strict=True))
 
     def map_all(self, function: Callable[[ShardView, Any], Any], request: Any = None) -> list[Any]:
         return list(self.map(function, dict.fromkeys(range(len(self)), request)).values())
@@ -182,11 +198,15 @@ def _draws(size: Size, kind: int) -> int:
     return 0 if kind == THRESHOLD_FORWARD else by_kind[kind]
 
 
+def _call_all(calls: list[Callable[[], Any]]) -> list[Any]:
+    return [call() for call in calls]
+
+
 def _look_up(
     view: ShardView, request: tuple[Callable[[ShardView], np.ndarray], np.ndarray]
 ) -> np.ndarray:
     column, keys = request
-    return column(view)[np.searchsorted(view.shard.open()["keys"], keys)]
+    return column(view)[np.searchsorted(view.keys, keys)]
 
 
 def _goal_column(name: str, view: ShardView) -> np.ndarray:

@@ -7,14 +7,17 @@ import os
 import stat
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
 from imax_spark.cluster.faults import FILE_FAULTS
 
+_MOVES_AT_ONCE = 32
 _TRIES_AGAINST_TIDYING = 20
 _GROUP_AND_OTHERS = (stat.S_IWGRP, stat.S_IRWXG), (stat.S_IWOTH, stat.S_IRWXO)
 
@@ -69,6 +72,15 @@ class Files(ABC):
     @abstractmethod
     def delete(self, path: str) -> None:
         """Remove a file or a whole folder, if it is there."""
+
+    def move_all(self, moves: Mapping[str, str]) -> None:
+        """Move each source to its destination: side by side, since an object store copies them."""
+        if all(map(self.local_path, islice(moves, 1))):
+            for source, destination in moves.items():
+                self.move(source, destination)
+        else:
+            with ThreadPoolExecutor(_MOVES_AT_ONCE) as pool:
+                list(pool.map(self.move, moves, moves.values()))
 
     def find(self, path: str) -> Entry | None:
         """Return what is at `path`, if anything, even while another run removes it."""

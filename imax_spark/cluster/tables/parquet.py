@@ -15,13 +15,20 @@ from imax_spark.cluster.files import Entry, Files, escape_glob
 from imax_spark.errors import InputError
 
 # These are options, since a Spark Connect server may refuse the settings of the same names.
-_WRITING = {"compression": "snappy", "maxRecordsPerFile": "0"}
+_WRITING = {
+    "compression": "snappy",
+    "maxRecordsPerFile": "0",
+    # Each task moves its own file into place; else the driver would, which on S3 copies them in
+    # turn. A retried task replaces its one file, and a failed job's table is never read.
+    "mapreduce.fileoutputcommitter.algorithm.version": "2",
+}
 STRICT_READING = {  # a session that passes over damaged files would give a smaller graph
     "ignoreCorruptFiles": "false",
     "ignoreMissingFiles": "false",
     "parquet.page.verify-checksum.enabled": "true",
 }
 _ROWS_AT_ONCE = 1 << 20
+_ROW_GROUP_BYTES = 16 << 20  # a task that reads one holds it whole in its heap
 _PART = re.compile(r"part-(\d+)\b.*\.parquet")
 _TRANSACTION = "-tid-"
 
@@ -41,9 +48,11 @@ class ParquetStore:
                 "Name a folder that both Spark and this program reach."
             )
         if as_buckets:  # Spark knows a bucket by the number that ends its file's name
+            moves = {}
             for place, part in enumerate(release_parts(self._spark, self._files, path)):
                 task = part.name.split("-")[1]
-                self._files.move(part.uri, f"{path}/part-{task}-{place}_{task}.parquet")
+                moves[part.uri] = f"{path}/part-{task}-{place}_{task}.parquet"
+            self._files.move_all(moves)
 
     def read(self, paths: Sequence[str], schema: StructType | str) -> DataFrame:
         reader = self._spark.read.options(**STRICT_READING).schema(schema)
@@ -56,7 +65,8 @@ class ParquetStore:
             pq.ParquetWriter(file, first.schema) as writer,
         ):
             for batch in chain([first], batches):
-                writer.write_table(batch, _ROWS_AT_ONCE)
+                rows = len(batch) * _ROW_GROUP_BYTES // max(batch.nbytes, 1)
+                writer.write_table(batch, min(max(rows, 1), _ROWS_AT_ONCE))
 
     def download(self, path: str, columns: list[str]) -> Iterator[pa.RecordBatch]:
         for part in _committed_parts(self._spark, path, self._files.children(path)):
@@ -83,10 +93,10 @@ def release_parts(spark: SparkSession, files: Files, folder: str) -> list[Entry]
     parts = _committed_parts(spark, folder, entries)
     if not any(_TRANSACTION in entry.name for entry in entries):
         return parts
+    files.move_all({it.uri: f"{folder}/{it.name.replace(_TRANSACTION, '-')}" for it in parts})
     for entry in entries:
-        if entry in parts:
-            files.move(entry.uri, f"{folder}/{entry.name.replace(_TRANSACTION, '-')}")
-        elif _TRANSACTION in entry.name or entry.name.startswith(("_started_", "_committed_")):
+        is_marker = entry.name.startswith(("_started_", "_committed_"))
+        if entry not in parts and (_TRANSACTION in entry.name or is_marker):
             files.delete(entry.uri)
     return _committed_parts(spark, folder, files.children(folder))
 

@@ -7,6 +7,8 @@ import uuid
 import weakref
 from collections.abc import Iterable
 from contextlib import ExitStack
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
@@ -19,6 +21,7 @@ from imax_spark.cluster.tasks.packing import Arrays, pack, unpack
 
 # Spark reads thousands of rows at a time whatever their size, so a cell must be small.
 CELL_BYTES = 8192
+_CELLS_AT_ONCE = 2048
 # Prepared graphs store these names. The first column numbers the sets of arrays.
 CELLS = "parcel int, start long, cell binary"
 THIS_DRIVER = uuid.uuid4().hex
@@ -52,15 +55,17 @@ def live_tables() -> dict[str, DataFrame | None]:
 
 
 def cells_of(number: int, arrays: Arrays) -> pa.Table:
-    content = pack(arrays)  # not a memoryview: pyarrow never frees one that it has converted
-    starts = range(0, len(content), CELL_BYTES)
-    return pa.table(
-        {
+    """In batches, since one of Arrow's holds at most 2 GB."""
+    content, batches = pack(arrays), []  # not a memoryview: pyarrow never frees one
+    for first in range(0, len(content), _CELLS_AT_ONCE * CELL_BYTES):
+        starts = range(first, len(content), CELL_BYTES)[:_CELLS_AT_ONCE]
+        columns = {
             "parcel": pa.array([number] * len(starts), pa.int32()),
             "start": pa.array(starts, pa.int64()),
             "cell": pa.array((content[at : at + CELL_BYTES] for at in starts), pa.binary()),
         }
-    )
+        batches.append(pa.RecordBatch.from_pydict(columns))
+    return pa.Table.from_batches(batches)
 
 
 def keep_cells(
@@ -68,15 +73,17 @@ def keep_cells(
 ) -> None:
     """Make this machine's copies from their cells, which may come in any order."""
     with ExitStack() as stack:
-        files = {cached: stack.enter_context(cached.writing()) for cached in expected}
-        sizes = dict.fromkeys(files, 0)
-        for cached, start, cell in cells:
-            files[cached].seek(start)
-            sizes[cached] += files[cached].write(cell)
-        for cached, file in files.items():
-            file.flush()
+        drafts = {cached: stack.enter_context(cached.drafting()) for cached in expected}
+        sizes = dict.fromkeys(drafts, 0)
+        for cached, run in groupby(cells, itemgetter(0)):
+            with open(drafts[cached], "r+b") as file:  # one at a time, since there are thousands
+                for _, start, cell in run:
+                    file.seek(start)
+                    sizes[cached] += file.write(cell)
+            cached.make_room()
+        for cached, draft in drafts.items():
             try:
-                unpack(np.memmap(file.name, mode="r")[: sizes[cached]])
+                unpack(np.memmap(draft, mode="r")[: sizes[cached]])
             except ValueError as error:
                 raise StorageFault(
                     f"Part {cached.number} of the graph's arrays is damaged ({error}). "

@@ -6,47 +6,40 @@ import pickle
 import sys
 import tempfile
 import zipimport
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 from pyspark import cloudpickle
-from pyspark.sql import functions as F
 
 from imax_spark.cluster.cluster import Cluster
 from imax_spark.cluster.deadline import check_deadline
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.sessions.tasks import RESULTS, collect_results, result_rows
-from imax_spark.cluster.tasks.cache import CachedArrays, evict
-from imax_spark.cluster.tasks.cells import keep_cells, live_tables
+from imax_spark.cluster.tasks.cache import remove_others
+from imax_spark.cluster.tasks.cells import THIS_DRIVER, live_tables
+from imax_spark.cluster.tasks.rows import Task, rows_of_tasks, rows_of_tasks_apart
+from imax_spark.errors import StorageFault
 
 
 @dataclass(frozen=True)
-class Task:
-    """A call to make on an executor, and the arrays that it opens."""
+class Miss:
+    """Stands for the result of a task whose machine lacks arrays of these batches."""
 
-    call: Callable[[], Any]
-    needs: tuple[CachedArrays, ...]
-
-
-@dataclass(frozen=True)
-class Done:
-    """Wraps a result, so that None can stand for a cache miss."""
-
-    value: Any
+    batches: set[str]
 
 
-def run_if_cached(task: Task, live: Collection[str] | None) -> Done | None:
-    """Return None if this machine lacks the arrays. With `live`, tidy its cache first."""
+def run_if_cached(task: Task, driver: str, live: Collection[str] | None) -> Any:
+    """Return the task's result, or a `Miss`. With `live`, tidy the machine's cache first."""
     if live is not None:
-        evict(task.needs[0].driver, live)
-    done = Done(task.call()) if all(map(CachedArrays.is_here, task.needs)) else None
+        remove_others(driver, live)
+    missing = task.missing()
+    result = Miss({each.batch for each in missing}) if missing else task.call()
     forget_zip_importers()
-    return done
+    return result
 
 
 def forget_zip_importers() -> None:
@@ -61,23 +54,22 @@ def forget_zip_importers() -> None:
 
 
 def run_tasks(scratch: Scratch, tasks: Sequence[Task]) -> list[Any]:
-    """Return the results in order. A task that misses the cache is sent again with its arrays."""
-    cluster, results = scratch.cluster, dict[int, Done]()
-    attempt = partial(run_if_cached, live=None if cluster.on_one_machine else set(live_tables()))
+    """Return the results in order. A task that misses the cache is sent again with its arrays.
+
+    Either all tasks need the same arrays, or each needs those of one number.
+    """
+    cluster, results = scratch.cluster, dict[int, Any]()
+    live = None if cluster.on_one_machine else set(live_tables())
+    attempt = partial(run_if_cached, driver=THIS_DRIVER, live=live)
     while left := [place for place in range(len(tasks)) if place not in results]:
         check_deadline()
-        pending = [tasks[place] for place in left]
-        found = _try(cluster, attempt, pending)
-        results.update((place, one) for place, one in zip(left, found, strict=True) if one)
-        # Arrays that all tasks need are fetched once for each core, not for each task.
-        fetches, missed = Counter[tuple[CachedArrays, ...]](), {}
-        for place in left:
-            if place not in results and fetches[tasks[place].needs] < cluster.cores:
-                fetches[tasks[place].needs] += 1
-                missed[place] = tasks[place]
-        if missed:
-            results.update(_fetch_and_run(scratch, missed))
-    return [results[place].value for place in range(len(tasks))]
+        found = _try(cluster, attempt, [tasks[place] for place in left])
+        misses = {n: one for n, one in zip(left, found, strict=True) if isinstance(one, Miss)}
+        results.update((n, one) for n, one in zip(left, found, strict=True) if n not in misses)
+        if misses:
+            batches = {batch for miss in misses.values() for batch in miss.batches}
+            results.update(_fetch_and_run(scratch, {n: tasks[n] for n in misses}, batches))
+    return [results[place] for place in range(len(tasks))]
 
 
 def _try(cluster: Cluster, attempt: Callable[[Task], Any], pending: list[Task]) -> list[Any]:
@@ -99,27 +91,21 @@ def _try_from_files(attempt: Callable[[Task], Any], paths: list[Path]) -> None:
             cloudpickle.dump(attempt(pickle.loads(path.read_bytes())), file)
 
 
-def _fetch_and_run(scratch: Scratch, tasks: dict[int, Task]) -> dict[int, Done]:
-    """Give each task a partition of its own, in which it first reads the cells of its arrays."""
-    tables, branches = live_tables(), []
-    with scratch.cluster.python_workers():
-        for place, task in tasks.items():
-            cells = []
-            for batch in dict.fromkeys(cached.batch for cached in task.needs):
-                table = tables[batch]
-                assert table is not None
-                numbers = ", ".join(str(each.number) for each in task.needs if each.batch == batch)
-                rows = table.where(f"parcel IN ({numbers})")
-                cells.append(rows.select(F.lit(batch), "parcel", "start", "cell"))
-            in_one_task = reduce(lambda left, right: left.union(right), cells).coalesce(1)
-            branches.append(in_one_task.mapInArrow(partial(_fetch, place, task), RESULTS))
-        # Spark 4.1 runs a union as one task if all its parts have one partition.
-        nothing = scratch.spark.range(1).where("id < 0").selectExpr("0", "id", "X''")
-        return collect_results(reduce(lambda left, right: left.union(right), [*branches, nothing]))
+def _fetch_and_run(scratch: Scratch, missed: dict[int, Task], batches: set[str]) -> dict[int, Any]:
+    tasks = [Task(partial(_as_rows, place, it.call), it.needs) for place, it in missed.items()]
+    if all(task.needs == tasks[0].needs for task in tasks):  # one for each core reaches them all
+        return collect_results(
+            rows_of_tasks(scratch, tasks[: scratch.cluster.cores], RESULTS, batches)
+        )
+    found = collect_results(rows_of_tasks_apart(scratch, tasks, RESULTS))
+    if len(found) < len(tasks):
+        raise StorageFault(
+            "A part of the graph's arrays is missing. "
+            "See that nothing else changes the scratch folder, and run again."
+        )
+    return found
 
 
-def _fetch(place: int, task: Task, batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    rows = (row for batch in batches for row in zip(*batch.to_pydict().values(), strict=True))
-    needs = {(cached.batch, cached.number): cached for cached in task.needs}
-    keep_cells(((needs[batch, n], start, cell) for batch, n, start, cell in rows), task.needs)
-    yield from result_rows(place, Done(task.call()))
+def _as_rows(place: int, call: Callable[[], Any]) -> Iterator[pa.RecordBatch]:
+    yield from result_rows(place, call())
+    forget_zip_importers()

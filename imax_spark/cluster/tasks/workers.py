@@ -12,7 +12,7 @@ import numpy as np
 
 from imax_spark.cluster.memory import as_bytes
 from imax_spark.cluster.scratch import Scratch
-from imax_spark.cluster.tasks.cache import CachedArrays
+from imax_spark.cluster.tasks.cache import CachedArrays, Need
 from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, cells_of
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.runner import Task, run_tasks
@@ -33,7 +33,7 @@ class WholeArrays(Protocol):
     @property
     def arrays(self) -> Arrays: ...
 
-    def shipped(self, scratch: Scratch) -> tuple[CachedArrays, ...]:
+    def shipped(self, scratch: Scratch) -> tuple[Need, ...]:
         """Return what a task must fetch before it can open them."""
 
 

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial, reduce
-from typing import TYPE_CHECKING
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 import pyarrow as pa
@@ -19,14 +21,12 @@ from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.cache import CachedArrays
 from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, cells_of
 from imax_spark.cluster.tasks.packing import Arrays, pack, unpack
+from imax_spark.cluster.tasks.rows import rows_in
 from imax_spark.cluster.tasks.runner import forget_zip_importers
 from imax_spark.graph.shards.arrays import narrowed
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _FEWEST_AT_ONCE, _MOST_AT_ONCE = 250_000, 2_000_000  # rows; fewer are quicker, in smaller cells
-_ROWS_PER_CELL = 5_000
+_ROWS_PER_CELL = 5_000  # so that the 10,000 cells of one of Arrow's batches stay under its 2 GB
 _SAMPLES_PER_SHARD = 200
 
 
@@ -61,10 +61,10 @@ def build_arrays(
             _assemble,
             assemble,
             list(map(no_rows, frames)),
-            list(map(cached.__getitem__, range(count))),
+            cached[0],
         )
-        by_shard = cells.repartition(count, "shard").groupBy("shard")
-        table = by_shard.applyInPandas(lambda rows: make(rows), CELLS)
+        by_shard = cells.repartition(count, "shard").sortWithinPartitions("shard")
+        table = by_shard.mapInArrow(make, CELLS)
         cached.table = scratch.store(table, f"tmp/{uuid.uuid4().hex}")
     return cached
 
@@ -92,13 +92,16 @@ def _sort_out(
         shards = np.searchsorted(boundaries, columns["tail"], side="right")
         shards = shards.astype(np.min_scalar_type(len(boundaries)))  # NumPy then sorts by radix
         order = np.argsort(shards, kind="stable")
-        for shard, rows in enumerate(np.split(order, np.cumsum(np.bincount(shards))[:-1])):
-            if len(rows):
-                cell = pack({name: column[rows] for name, column in columns.items()})
-                labels = (pa.array([number], pa.int32()) for number in (shard, frame))
-                yield pa.RecordBatch.from_arrays(
-                    [*labels, pa.array([cell])], ["shard", "frame", "cell"]
-                )
+        columns = {name: column[order] for name, column in columns.items()}
+        numbers, cells, start = [], [], 0
+        for shard, end in enumerate(np.cumsum(np.bincount(shards)).tolist()):
+            for at in range(start, end, _ROWS_PER_CELL):
+                rows = slice(at, min(at + _ROWS_PER_CELL, end))
+                numbers.append(shard)
+                cells.append(pack({name: column[rows] for name, column in columns.items()}))
+            start = end
+        labels = (pa.array(each, pa.int32()) for each in (numbers, [frame] * len(numbers)))
+        yield pa.RecordBatch.from_arrays([*labels, pa.array(cells)], ["shard", "frame", "cell"])
     forget_zip_importers()
 
 
@@ -117,15 +120,20 @@ def _in_runs(batches: Iterator[pa.RecordBatch], length: int) -> Iterator[list[pa
 def _assemble(
     assemble: Callable[..., Arrays],
     empty: list[Arrays],
-    cached: list[CachedArrays],
-    rows: pd.DataFrame,
-) -> pd.DataFrame:
-    frames = []
-    for place, columns in enumerate(empty):
-        cells = rows["cell"][rows["frame"] == place]
-        parts = [columns, *(unpack(np.frombuffer(cell, np.uint8)) for cell in cells)]
-        frames.append({name: np.concatenate([part[name] for part in parts]) for name in columns})
-    arrays, number = assemble(*frames), int(rows["shard"].iloc[0])
-    cached[number].keep(arrays)  # which spares this machine a fetch
+    first: CachedArrays,
+    batches: Iterator[pa.RecordBatch],
+) -> Iterator[pa.RecordBatch]:
+    for number, rows in groupby(rows_in(batches), itemgetter(0)):
+        frames = [[columns] for columns in empty]
+        for _, frame, cell in rows:
+            frames[frame].append(unpack(np.frombuffer(cell, np.uint8)))
+        arrays = assemble(*map(_end_to_end, frames))
+        replace(first, number=number).keep(arrays)  # which spares this machine a fetch
+        yield from cells_of(number, arrays).to_batches()
     forget_zip_importers()
-    return cells_of(number, arrays).to_pandas()
+
+
+def _end_to_end(parts: list[Arrays]) -> Arrays:
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    parts.clear()  # which frees the cells
+    return columns

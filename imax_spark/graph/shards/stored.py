@@ -9,13 +9,13 @@ from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from imax_spark.cluster.progress import described
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.cache import CachedArrays
-from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, keep_cells
+from imax_spark.cluster.tasks.cells import CELL_BYTES, CELLS, ArrayCache, keep_cells
 from imax_spark.cluster.tasks.runner import Task, run_tasks
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.errors import InputError
@@ -68,27 +68,31 @@ class Shards:
 
     def run(self, tasks: Sequence[Task], small: bool) -> list[Any]:
         """A `small` piece of work takes less time than a job: the driver does it, if it can."""
-        needs = (entry for task in tasks for entry in task.needs)
-        if small and self.scratch.cluster.on_one_machine and all(map(CachedArrays.is_here, needs)):
+        if small and self.scratch.cluster.on_one_machine and not any(map(Task.missing, tasks)):
             return [task.call() for task in tasks]
         return run_tasks(self.scratch, tasks)
 
     def on_driver(self) -> Iterator[Shard]:
-        """Yield each shard in turn, mapped from the driver's disk."""
+        """Return each shard in turn, mapped from the driver's disk."""
+        copies = list(map(self.cached.on_driver, range(len(self))))
+        missing = {copy.number: copy for copy in copies if not copy.is_here()}
+        if self.scratch.cluster.on_one_machine:  # then the executors can fetch them side by side
+            self.map(_size, dict.fromkeys(missing))
+        elif missing:
+            cells = ((missing[n], at, cell) for n, at, cell in self._cells() if n in missing)
+            keep_cells(cells, missing.values())
+        return (Shard(copy.open()) for copy in copies)
+
+    def _cells(self) -> Iterator[Row]:
+        """Collect all cells, in as few slices as the limit on a job's result allows."""
         table, step = self.cached.table, Workers(self.scratch).result_budget
         assert table is not None
-        everyone = range(len(self))
-        if self.scratch.cluster.on_one_machine:  # then the executors can fetch them side by side
-            self.map(_size, dict.fromkeys(n for n in everyone if not self.cached[n].is_here()))
-        for number, size in enumerate(self.sizes):
-            if not (entry := self.cached.on_driver(number)).is_here():
-                mine = table.where(F.col("parcel") == number)
-                slices = (
-                    mine.where(F.floor(F.col("start") / step) == place).collect()
-                    for place in range(size.bytes // step + 2)
-                )
-                keep_cells(((entry, at, cell) for rows in slices for _, at, cell in rows), [entry])
-            yield Shard(entry.open())
+        starts = np.cumsum([0, *(size.bytes + CELL_BYTES for size in self.sizes)])  # with a header
+        place = F.expr(f"array({', '.join(f'{at}L' for at in starts)})[parcel] + start")
+        for at in range(0, starts[-1], step):
+            first, last = (np.searchsorted(starts, [at, at + step - 1], side="right") - 1).tolist()
+            near = table.where(F.col("parcel").between(first, last))  # spares other row groups
+            yield from near.where(place.between(at, at + step - 1)).collect()
 
 
 def shards_of(graph: Graph, backward: bool) -> Shards:
