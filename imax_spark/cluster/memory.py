@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 from pyspark.sql import SparkSession
 
-from imax_spark.cluster.cluster import cluster_of
+from imax_spark.cluster.cluster import Cluster, cluster_of
 
 _UNITS = "bkmgtp"
 _USABLE_SHARE = 0.8
@@ -24,8 +24,12 @@ def driver_budget(spark: SparkSession, limit: int | None) -> int:
     """Return the bytes that the driver's Python may take: `limit`, or what is free."""
     if limit is not None:
         return limit
+    cluster = cluster_of(spark)
     free = min(psutil.virtual_memory().available, _free_in_container())
-    return int(_USABLE_SHARE * max(free - cluster_of(spark).unclaimed_heap, free / 4))
+    free = max(free - cluster.unclaimed_heap, free / 4)
+    if _is_yarn(cluster) and cluster.setting("spark.submit.deployMode") == "cluster":
+        free = min(free, _overhead(cluster, "driver"))  # its container need not be a cgroup
+    return int(_USABLE_SHARE * free)
 
 
 def executor_budget(spark: SparkSession, droppable: bool = False) -> float:
@@ -33,18 +37,26 @@ def executor_budget(spark: SparkSession, droppable: bool = False) -> float:
 
     Pages that are `droppable` are only the system's cache, which YARN alone holds against it.
     """
-    cluster = cluster_of(spark)
-    setting, budget = cluster.setting, math.inf  # on one machine they map the driver's own copy
-    for_python = as_bytes(setting("spark.executor.pyspark.memory") or "0", "m")
-    if not cluster.on_one_machine and (not droppable or setting("spark.master") == "yarn"):
-        heap = as_bytes(setting("spark.executor.memory") or "1g", "m")
-        share = float(setting("spark.executor.memoryOverheadFactor") or 0.1)
-        overhead = as_bytes(setting("spark.executor.memoryOverhead") or "0", "m")
-        budget = _USABLE_SHARE * ((overhead or max(_LEAST_OVERHEAD, share * heap)) + for_python)
+    cluster, budget = cluster_of(spark), math.inf  # on one machine they map the driver's own copy
+    for_python = as_bytes(cluster.setting("spark.executor.pyspark.memory") or "0", "m")
+    workers, is_yarn = int(cluster.setting("spark.executor.cores") or 1), _is_yarn(cluster)
+    if not cluster.on_one_machine and (not droppable or is_yarn):
+        budget = _USABLE_SHARE * (_overhead(cluster, "executor") + for_python)
+        budget /= workers if is_yarn else 1  # it counts a shared page once for each worker
     if for_python:  # it caps each worker's address space, where a mapped file takes its whole size
-        cap = for_python / int(setting("spark.executor.cores") or 1)
-        budget = min(budget, max(cap - _WORKER_ITSELF, 0))
+        budget = min(budget, max(for_python / workers - _WORKER_ITSELF, 0))
     return budget
+
+
+def _is_yarn(cluster: Cluster) -> bool:
+    return not cluster.on_one_machine and cluster.setting("spark.master") == "yarn"
+
+
+def _overhead(cluster: Cluster, role: str) -> float:
+    heap = as_bytes(cluster.setting(f"spark.{role}.memory") or "1g", "m")
+    share = float(cluster.setting(f"spark.{role}.memoryOverheadFactor") or 0.1)
+    given = as_bytes(cluster.setting(f"spark.{role}.memoryOverhead") or "0", "m")
+    return given or max(_LEAST_OVERHEAD, share * heap)
 
 
 def as_bytes(size: str, plain_unit: str = "b") -> int:

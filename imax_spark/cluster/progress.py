@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -13,7 +14,7 @@ from imax_spark.cluster.cluster import cluster_of
 from imax_spark.log import log
 
 STEPS = ("load", "select", "estimate")
-_HEARTBEAT_SECONDS = 20
+_SILENT_SECONDS = 20
 
 
 def described(spark: SparkSession, text: str) -> AbstractContextManager[None]:
@@ -47,20 +48,25 @@ class Meter:
 
 @contextmanager
 def heartbeat(spark: SparkSession) -> Iterator[None]:
-    """Log what is left of any stage that runs long."""
-    cluster = cluster_of(spark)
-    finished = threading.Event()
+    """Log a line whenever the run has been silent for long, in a Spark job or on the driver."""
+    cluster, finished = cluster_of(spark), threading.Event()
+    last_line = time.monotonic()
+
+    def note(record: logging.LogRecord) -> bool:
+        nonlocal last_line
+        last_line = time.monotonic() if record.levelno >= logging.INFO else last_line
+        return True
 
     def watch() -> None:
-        before: set[int] = set()
-        while not finished.wait(_HEARTBEAT_SECONDS):
-            active = cluster.active_stages()
-            for stage in active.keys() & before:
-                log.info("  still working: %d of %d tasks left in this pass", *active[stage])
-            before = set(active)
+        while not finished.wait(_SILENT_SECONDS / 10):
+            if time.monotonic() - last_line >= _SILENT_SECONDS:
+                left, tasks = map(sum, zip((0, 0), *cluster.active_stages().values(), strict=True))
+                log.info("  still working%s", f": {left} of {tasks} tasks left" if tasks else "")
 
+    log.addFilter(note)
     threading.Thread(target=watch, daemon=True).start()
     try:
         yield
     finally:
         finished.set()
+        log.removeFilter(note)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 from urllib.parse import unquote
@@ -14,6 +14,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from imax_spark.cluster.faults import SPARK_FAULTS
 from imax_spark.cluster.files import Files
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.sql_settings import session_settings
@@ -79,7 +80,7 @@ class OutputTable(CatalogTable):
         """Return the runs, oldest first and without their seeds. Other tables have none."""
         if not self.exists() or not set(_REQUIRED) <= set(found := self._types()):
             return []
-        self.spark.catalog.refreshTable(self.name)  # another process may have appended
+        self._refresh()  # another process may have appended
         cells = {name: name if name in found else "NULL" for name in _COLUMNS}
         figures = [f"max(cast({cells[name]} AS long))" for name in SIZES]
         figures += [
@@ -152,7 +153,11 @@ class OutputTable(CatalogTable):
         rows.union(neighbours).coalesce(1).write.insertInto(self.name, overwrite=False)
         for uri in uris:
             files.delete(unquote(uri))
-        self.spark.catalog.refreshTable(self.name)
+        self._refresh()
+
+    def _refresh(self) -> None:
+        with suppress(*SPARK_FAULTS):  # a platform that refuses it, as serverless, caches nothing
+            self.spark.catalog.refreshTable(self.name)
 
     def _rows(self) -> DataFrame:
         return self.spark.table(self.name)

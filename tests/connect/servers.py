@@ -81,7 +81,7 @@ def connect_server(folder):
 
 
 class Gateway(grpc.GenericRpcHandler):
-    """Passes calls on to a server, but for cache, persist, checkpoint and nearly all settings."""
+    """Passes calls on, but for caches, checkpoints, refreshes and nearly all settings."""
 
     def __init__(self, channel):
         self._channel = channel
@@ -141,6 +141,8 @@ def _refused(name, request):
     if name == "ExecutePlan":
         if request.plan.root.catalog.HasField("cache_table"):
             return "cache"
+        if request.plan.root.catalog.HasField("refresh_table"):
+            return "REFRESH TABLE"
         return request.plan.command.HasField("checkpoint_command") and "checkpoint"
     kind = request.operation.WhichOneof("op_type")
     operation = getattr(request.operation, kind)

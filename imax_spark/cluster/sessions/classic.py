@@ -19,6 +19,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from imax_spark.cluster.files import Files
 from imax_spark.cluster.files.hadoop import HadoopFiles
+from imax_spark.cluster.sessions.privacy import is_local_master
 from imax_spark.log import log
 
 _DESCRIPTION = "spark.job.description"
@@ -64,7 +65,7 @@ class ClassicCluster:
 
     @property
     def on_one_machine(self) -> bool:
-        return str(self._context.master).startswith("local")
+        return is_local_master(self._context.master)
 
     @property
     def spill_folder(self) -> str:
@@ -124,7 +125,7 @@ class ClassicCluster:
     def python_workers(self) -> Iterator[None]:
         default = self._context.pythonExec
         # PySpark's default is `python3` on PATH, which misses a virtualenv that is not active.
-        if self.on_one_machine and "PYSPARK_PYTHON" not in os.environ:
+        if self._context.master.startswith("local") and "PYSPARK_PYTHON" not in os.environ:
             self._context.pythonExec = sys.executable
         try:
             yield

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import math
 import os
 import secrets
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -19,12 +21,14 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.faults import is_lasting, java_classes
 from imax_spark.cluster.files import Files, escape_glob
 from imax_spark.cluster.files.arrow import ArrowFiles
-from imax_spark.cluster.sessions.privacy import LOOPBACK
+from imax_spark.cluster.sessions.privacy import LOOPBACK, is_local_master
 from imax_spark.cluster.sessions.tasks import map_in_arrow, provide_package
 from imax_spark.errors import InputError, SetupError
 from imax_spark.log import log
 
 _FIRST_RETRIES = 4  # a few seconds; by default the client would try for ten minutes in silence
+_CORES_SECONDS = 30  # for which a count holds, since each takes a job
+_MASTER = "spark.master"
 
 
 def check_client() -> None:
@@ -85,21 +89,26 @@ class ConnectCluster:
     def __init__(self, spark: SparkSession) -> None:
         self._spark = spark
         self._workers_have_package = False
+        self._cores, self._cores_read_at = 1, -math.inf
         self.files: Files = ArrowFiles()
         self.spill_folder = tempfile.gettempdir()
 
-    @cached_property
+    @property
     def cores(self) -> int:
-        # A range has a partition for each core.
-        last = self._spark.range(1 << 16).select(F.spark_partition_id().alias("task"))
-        return last.agg(F.max("task")).collect()[0][0] + 1
+        if time.monotonic() - self._cores_read_at > _CORES_SECONDS:  # a server may scale
+            # A range has a partition for each core.
+            last = self._spark.range(1 << 16).select(F.spark_partition_id().alias("task"))
+            self._cores = last.agg(F.max("task")).collect()[0][0] + 1
+            self._cores_read_at = time.monotonic()
+        return self._cores
 
     @cached_property
     def on_one_machine(self) -> bool:
-        if not (self.setting("spark.master") or "local").startswith("local"):
-            return False
-        with tempfile.TemporaryDirectory(dir=self.spill_folder) as folder:
-            return self.shares(folder)
+        # A platform that hides its master, or forbids reading local files, is no laptop.
+        with suppress(PySparkException), tempfile.TemporaryDirectory(dir=self.spill_folder) as own:
+            master = self.setting(_MASTER) or self._spark.sql(f"SET {_MASTER}").collect()[0][1]
+            return is_local_master(master) and self.shares(own)
+        return False
 
     def setting(self, key: str) -> str | None:
         try:

@@ -19,7 +19,12 @@ _HIDDEN_IN_THE_UI = r"(?i)secret|password|token|access[.]?key|^sun\.java\.comman
 
 
 def is_local(conf: SparkConf) -> bool:
-    return bool(re.fullmatch(r"local(\[.*\])?", conf.get("spark.master", "local")))
+    return is_local_master(conf.get("spark.master", "local"))
+
+
+def is_local_master(master: str) -> bool:
+    """Not so for local-cluster, whose executors each have a process and a folder of their own."""
+    return bool(re.fullmatch(r"local(\[.*\])?", master))
 
 
 def keep_private(conf: SparkConf, jvm: Any) -> None:

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import pyarrow as pa
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StructType
@@ -69,7 +70,11 @@ class CatalogStore:
 
     def delete(self, path: str) -> None:
         for known in [known for known in self._tables if f"{known}/".startswith(f"{path}/")]:
-            self._spark.sql(f"DROP TABLE IF EXISTS {self._tables.pop(known)}")
+            drop = f"DROP TABLE IF EXISTS {self._tables.pop(known)}"
+            try:
+                self._spark.sql(f"{drop} PURGE")  # Iceberg would keep the files
+            except PySparkException:  # other catalogs know no PURGE
+                self._spark.sql(drop)
         self._files.delete(path)
 
     def require_files(self, user: str) -> None:
