@@ -1,0 +1,122 @@
+"""The one lot of fresh RR sets on which a finished list is appraised."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from imax_spark.diffusion.samples.rr_sets import RRSets
+from imax_spark.selection.problem import Problem
+from imax_spark.selection.sampling.max_cover import Cover, empty_cover, largest_pool
+
+PURPOSE = "dropouts"
+SHARE_OF_WORK = 0.2  # of what the selection took, or of what one of its steps may take
+_SETS_TO_COVER = 50_000  # so that each of 50 losses is known within a few percent
+_MOST_SETS = 1 << 22
+_FEWEST_TRIALS, _MOST_TRIALS = 10, 5_000
+
+
+@dataclass(frozen=True)
+class Lot:
+    """Giant sets are dear. So only the first sets are whole, and the others stop at `in_giants`."""
+
+    problem: Problem
+    seeds: list[int]
+    spread: float  # about what they reach
+    cover: Cover  # of all the sets
+    whole: Cover  # of the first sets; without giants, of all
+    in_giants: list[int]  # for each giant that the seeds reach, the seed that covers most of it
+
+    @classmethod
+    def draw(
+        cls,
+        problem: Problem,
+        seeds: list[int],
+        spread: float,
+        others: Sequence[int] = (),
+        selection_visits: int = 0,
+    ) -> Lot:
+        """The covers know the keys `others` too."""
+        sampler, known = problem.sampler, [*seeds, *others]
+        wanted = _SETS_TO_COVER * max(sampler.sampled / spread, 1) if spread > 0 else 1
+        wanted = min(wanted, _MOST_SETS)
+        sets = sampler.probe(PURPOSE, int(wanted))
+        sets = affordable_sets(problem, PURPOSE, sets, wanted, problem.tuning.pilot_visits)
+        whole, in_giants = None, []
+        if sets.drawn < int(wanted) and _has_a_seed_in_a_giant(problem, sets, seeds):
+            # The largest giants alone would fill the usual pool.
+            whole = empty_cover(problem, sets, known, min(sets.member_count, largest_pool(problem)))
+            in_giants = _seeds_in_giants(whole, seeds, problem.tuning.giant_size)
+            sets = whole.sets_stopped_at(in_giants)
+        visits = SHARE_OF_WORK * max(sampler.work_allowed, selection_visits)
+        cover = empty_cover(problem, affordable_sets(problem, PURPOSE, sets, wanted, visits), known)
+        return cls(problem, seeds, spread, cover, whole or cover, in_giants)
+
+    @cached_property
+    def weighted_sets(self) -> tuple[RRSets, np.ndarray]:
+        """Whole sets, and the spread that each stands for. A few giants stand for all stopped."""
+        sets, weight = self.cover.sets, self.cover.coverage.weight
+        weights = np.full(len(sets.sizes), weight)
+        if not self.in_giants:
+            return sets, weights
+        giants = sets_holding(self.whole.sets, self.problem.sampler.numbers_of(self.in_giants))
+        of_giants = np.full(len(giants.sizes), weight * sets.stopped / len(giants.sizes))
+        return RRSets.join([sets, giants]), np.concatenate([weights, of_giants])
+
+    @property
+    def is_telling(self) -> bool:
+        """Whether the sets can say whom the seeds reach. Among many giants they are too few."""
+        sets = self.cover.sets
+        return sets.drawn >= self.problem.tuning.too_few or not self.problem.sampler.sampled
+
+    def by_cascades(self, lists: list[list[int]]) -> np.ndarray:
+        """Return [list, rank] of mean spreads. Too few giant sets can be afforded to measure by."""
+        affordable = self.problem.sampler.cascades_affordable(self.spread)
+        trials = np.clip(SHARE_OF_WORK * affordable / len(lists), _FEWEST_TRIALS, _MOST_TRIALS)
+        cascades = self.problem.samples.cascades(lists, PURPOSE)
+        return cascades.run(0, int(trials), np.inf).moments.means
+
+
+def affordable_sets(
+    problem: Problem, purpose: str, sets: RRSets, wanted: float, visits: float
+) -> RRSets:
+    """Grow the sets to as many as are wanted, or as so many visits and the memory allow."""
+    sampler = problem.sampler
+    memory = min(sampler.memory_budget / 4, sampler.memory_worth_using)
+    while True:
+        most = min(sets.count_in_visits(visits), sets.count_in_bytes(memory), 16 * sets.drawn)
+        count = int(min(wanted, most))
+        if count < min(int(wanted), 1.5 * sets.drawn) or count <= sets.drawn:
+            return sets
+        sets = sampler.extend(sets, count, purpose)
+
+
+def sets_holding(sets: RRSets, numbers: np.ndarray) -> RRSets:
+    """Return the whole sets that hold any of these vertices."""
+    return some_sets(sets, np.diff(sets.restricted_to(numbers)[1]) > 0)
+
+
+def some_sets(sets: RRSets, marked: np.ndarray) -> RRSets:
+    members = sets.members[np.repeat(marked, sets.sizes)]
+    return RRSets(sets.drawn, sets.visits, members, sets.sizes[marked])
+
+
+def _has_a_seed_in_a_giant(problem: Problem, sets: RRSets, seeds: list[int]) -> bool:
+    """Whether half of some seed's sets are giant. This needs no pool, and so no Spark job."""
+    places, offsets = sets.restricted_to(problem.sampler.numbers_of(seeds))
+    is_giant = np.repeat(sets.sizes >= problem.tuning.giant_size, np.diff(offsets))
+    giant, every = np.bincount(places, is_giant), np.bincount(places)
+    return bool(((giant > 0) & (2 * giant >= every)).any())
+
+
+def _seeds_in_giants(whole: Cover, seeds: list[int], giant_size: int) -> list[int]:
+    coverage, places, found = whole.coverage, np.array(whole.rules.places(seeds)), []
+    for place in places[np.argsort(-coverage.uncovered[places], kind="stable")]:
+        sizes = coverage.sizes_first_covered_by(place)
+        if len(sizes) and np.median(sizes) >= giant_size:
+            coverage.add(place)
+            found.append(int(whole.rules.keys[place]))
+    return found
