@@ -22,7 +22,7 @@ from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Comparison
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.scoring import place_of_estimate, score_together
-from imax_spark.pipeline.seed_table import check_names
+from imax_spark.pipeline.seed_table import check_names, names_of
 from imax_spark.pipeline.selecting import engine_name, pick, seed_count, select
 from imax_spark.safe_csv import csv_bytes
 from imax_spark.write.report.comparison_page import comparison_page
@@ -58,11 +58,12 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
     assert kind is not None  # compare refuses --trials 0
 
     rows: list[dict[str, Any]] = []
-    estimates = []
+    estimates, listed = [], set[int]()
     for model in models:
         entries = [_attempt(run, model, name) for name in lineup.algorithms]
         check_names(run.campaign, list({key for entry in entries for key in entry.keys}))
         done = [entry for entry in entries + own if entry.keys]
+        listed.update(key for entry in done for key in entry.keys)
         if done:
             log.info("Scoring %d lists under %s", len(done), run.describe(model))
             with run.meter.step("estimate"):
@@ -89,6 +90,8 @@ def compare(run: Run, outputs: Outputs) -> Comparison:
         "cascades": kind,
     }
     record = {**run_record(run, COMPARE, models[0], settled), "estimates": estimates}
+    if own and (names := names_of(run.campaign, list(listed))):  # for who differs between lists
+        record["names"] = names
     if outputs.result:
         files = {"results.csv": csv_bytes(results), "run.json": json_bytes(record)}
         outputs.publish({**files, **comparison_page(record, results)})

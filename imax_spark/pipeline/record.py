@@ -58,6 +58,7 @@ def run_record(run: Run, job: str, model: Model, settled: dict[str, Any]) -> dic
             "reached": run.campaign.reached_count,
             "finished": run.campaign.finished_count,
         },
+        **({"currency": currency} if (currency := _currency(run)) else {}),
         **({"fit": fit} if (fit := run.graph.facts.get("fit")) else {}),
         "seconds": {step: round(seconds, 4) for step, seconds in run.meter.seconds.items()},
         "spark_jobs": dict(run.meter.spark_jobs),
@@ -75,6 +76,12 @@ def json_bytes(record: dict[str, Any]) -> bytes:
 def finite(number: float) -> float | None:
     """JSON has no NaN, which is the standard error of a single trial."""
     return float(number) if math.isfinite(number) else None
+
+
+def _currency(run: Run) -> str | None:
+    """Return the code of the currency that the fees are written in, or else the options."""
+    amounts = run.campaign.table, run.options.budget, run.options.default_cost
+    return next(filter(None, (getattr(each, "currency", None) for each in amounts)), None)
 
 
 def _plain(value: Any) -> Any:

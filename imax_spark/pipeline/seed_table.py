@@ -18,6 +18,7 @@ from imax_spark.graph.graph import Graph
 from imax_spark.graph.ids import among
 from imax_spark.log import stop
 from imax_spark.read.tabular.placeholders import looks_like_placeholder
+from imax_spark.write.report.wording import as_text, name_column
 
 _ADDED_BY_THE_ESTIMATE = ("loss", "substitute", "substitute_gain")
 _OTHER_NEGATIVE_IDS = "text RLIKE '^-[0-9]' AND text != '-1'"
@@ -58,6 +59,20 @@ def check_names(campaign: Campaign, keys: list[int]) -> None:
                 f"The result would name {text!r}, which may be a placeholder for everyone unknown. "
                 "If it is, leave its rows out with --where, or list it in --exclude.",
             )
+
+
+def has_names(campaign: Campaign) -> bool:
+    return bool(campaign.table and name_column(campaign.table.extra_names.values()))
+
+
+def names_of(campaign: Campaign, keys: list[int]) -> dict[str, str]:
+    """Return, by their ids as text, the names that --vertices gives these people."""
+    if not keys or not has_names(campaign):
+        return {}
+    columns = dict(_users_columns(campaign, keys))
+    ids, names = campaign.graph.labels_of(keys), columns[name_column(columns) or ""]
+    pairs = sorted(zip(map(as_text, ids), map(as_text, names), strict=True))
+    return {text: name for text, name in pairs if name.strip()}
 
 
 def as_arrow(graph: Graph, table: pd.DataFrame) -> pa.Table:

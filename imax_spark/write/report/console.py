@@ -35,14 +35,18 @@ def seeds_summary(table: pd.DataFrame, record: dict[str, Any]) -> str:
             "Since the last list: {kept} kept, {new} new, {dropped} dropped".format(**previous)
         )
     if plan.cost is not None:
-        limit = "" if plan.budget is None else f" of a budget of {money(plan.budget)}"
-        lines.append(f"Cost: {money(plan.cost)}{limit}")
+        limit = "" if plan.budget is None else f" of a budget of {plan.measure.money(plan.budget)}"
+        lines.append(f"Cost: {plan.measure.money(plan.cost)}{limit}")
+    if plan.budget_curve:
+        points = (f"{money(at['budget'])}: {rounded(at['mean'])}" for at in plan.budget_curve)
+        lines.append(_wrapped("Planned anew for each budget, " + "; ".join(points)))
+        lines += [f"  {remark}" for remark in plan.spending_remarks]
     if proof := record.get("certificate"):
         lines.append(
             f"Certificate: at least {rounded_down(proof['ratio'], 1)} of the best possible, "
             f"with confidence {rounded_down(proof['confidence'], 3)}"
         )
-    return "\n\n".join([*parts, "\n".join([*lines, seconds_line(record)])])
+    return "\n\n".join([*parts, "\n".join([*lines, seconds_line(record)])]).replace("\u00a0", " ")
 
 
 def comparison_summary(results: pd.DataFrame, record: dict[str, Any]) -> str:
@@ -102,6 +106,8 @@ def _outcomes(plan: Plan) -> Iterator[str]:
         yield "By step, from 0: " + "; ".join([*totals[:_MOST_STEPS], *more])
     if plan.lift:
         yield f"Lift over max-degree: {_mean(plan.lift, sign='+')}\n  {plan.lift_remark}"
+    if plan.random_remark:
+        yield _wrapped(plan.random_remark)
 
 
 def _mean(estimate: dict[str, Any], sign: str = "") -> str:

@@ -1,6 +1,5 @@
 """One list of seeds and its figures, as the page, the console and a notebook tell them."""
 
-import re
 from collections.abc import Callable
 from decimal import Decimal
 from functools import partial
@@ -13,15 +12,17 @@ from imax_spark.write.report.wording import (
     Measure,
     amount,
     as_text,
-    money,
+    listed,
+    name_column,
     percent,
     rounded,
+    to_digits,
+    with_name,
     within_noise,
 )
 
-# The columns of a user's table that hold a person's name, the most telling first.
-NAME_COLUMNS = ("name", "fullname", "displayname", "screenname", "username", "handle")
 MOST_OF_THE_REACH = 0.9
+LITTLE_BETTER_THAN_RANDOM = 1.5  # times as many random people, or their fees, do as well
 
 
 class Column(NamedTuple):
@@ -44,6 +45,7 @@ class Plan:
         self.percentiles = spread.get("percentiles")
         self.lift = record.get("lift")
         self.groups = record.get("groups") or []
+        self.budget_curve = record.get("budget_curve") or []
 
     @property
     def cost(self) -> Decimal | None:
@@ -52,10 +54,8 @@ class Plan:
 
     @property
     def is_limited_by_money(self) -> bool:
-        """With a budget, or as the cheapest way to a target. Its baseline is then so too."""
-        has_target = self.parameters.get("target") or self.parameters.get("group_target")
-        is_cheapest = self.cost is not None and bool(self.algorithm and has_target)
-        return self.budget is not None or is_cheapest
+        """With fees, the baseline spends what the list does, so the two differ in length."""
+        return self.cost is not None
 
     @property
     def own_share(self) -> float | None:
@@ -82,9 +82,17 @@ class Plan:
         return [total >= MOST_OF_THE_REACH * totals[-1] for total in totals].index(True)
 
     @property
+    def lead(self) -> tuple[float, float]:
+        """Over the baseline, and the baseline's figure: in all, or else in those brought in."""
+        assert self.lift
+        if (rival := self.lift.get("baseline_beyond")) is not None:
+            return self.spread["beyond"] - rival, rival
+        return self.lift["mean"], self.lift["baseline_spread"]
+
+    @property
     def lift_remark(self) -> str:
         assert self.lift
-        mean, rival = self.lift["mean"], self.lift["baseline_spread"]
+        mean, rival = self.lead
         if within_noise(mean, self.lift["stderr"]):
             relation = "No clear difference from"
         elif mean > rival > 0:
@@ -92,9 +100,69 @@ class Plan:
         else:
             share = f"{percent(abs(mean) / rival)} " if rival > 0 else ""
             relation = f"{share}{'more' if mean > 0 else 'less'} than".capitalize()
+        how = "brought in by" if "baseline_beyond" in self.lift else "from taking"
         cost = self.lift.get("baseline_cost")
-        price = "" if cost is None else f", who cost {money(cost)}"
-        return f"{relation} the {rounded(rival)} from taking the best-connected people{price}."
+        price = "" if cost is None else f", who cost {self.measure.money(cost)}"
+        return f"{relation} the {rounded(rival)} {how} the best-connected people{price}."
+
+    @property
+    def random_remark(self) -> str | None:
+        if not (found := self.record.get("random_people")) or not self.mean:
+            return None
+        count, cost, verb = found["count"], found["cost"], self.measure.verb
+        as_many = "as much" if self.measure.is_value else "as many"
+        if count is None:
+            return f"No number of people picked at random would {verb} {as_many}."
+        people = "1 person" if count == 1 else f"about {to_digits(count)} people"
+        price = "" if cost is None else f", for about {self.measure.rough_money(cost)}"
+        remark = f"It would take {people} picked at random to {verb} {as_many}{price}."
+        theirs, ours = (count, len(self.table)) if cost is None else (cost, float(self.cost or 0))
+        if theirs < LITTLE_BETTER_THAN_RANDOM * ours:
+            remark += " So choosing whom to start with gains little here."
+        return remark
+
+    @property
+    def spending_remarks(self) -> list[str]:
+        """Where to stop spending, by the budget curve."""
+        measure, remarks = self.measure, []
+        if (marginal := self.record.get("marginal_cost")) is not None:
+            what = "one more unit of value" if measure.is_value else "one more person"
+            remarks.append(f"At the end, {what} costs about {measure.rough_money(marginal)}.")
+        if (enough := self.record.get("break_even")) is not None:
+            if enough >= self.budget_curve[-1]["cost"]:
+                outcome = "the last fees still pay for themselves"
+            elif enough > 0:
+                outcome = f"fees past {measure.money(enough)} no longer pay for themselves"
+            else:
+                outcome = "no fee pays for itself"
+            remarks.append(f"If values are in the same money as fees, {outcome}.")
+        return remarks
+
+    def reasons(self) -> list[tuple[str, str]]:
+        """Each seed's name, and a line on why it is there."""
+        names = self.all_names()
+        return [
+            (seed, self._reason(reason, names))
+            for seed, reason in zip(self.names(), self.record.get("reasons") or [], strict=False)
+        ]
+
+    def _reason(self, reason: dict[str, Any], names: dict[str, str]) -> str:
+        def figure(spread: float) -> str:
+            return self.measure.phrase(float(f"{spread:.2g}"))
+
+        def person(text: str) -> str:
+            return names.get(text) or (f"id {text}" if text.lstrip("-").isdigit() else text)
+
+        line = "Reaches nobody else whom the other seeds miss."
+        if reason["alone"] > 0:
+            where = "" if reason["group"] is None else f", mostly in “{reason['group']}”"
+            examples = listed(list(map(person, reason["examples"])))
+            line = f"Reaches {figure(reason['alone'])} that no other seed does{where}"
+            line += f", such as {examples}." if examples else "."
+        if reason["overlaps_with"] is not None:
+            other = person(reason["overlaps_with"])
+            return f"{line} Overlaps most with {other}, by {figure(reason['overlap'])}."
+        return line + " Overlaps with no other seed." * (len(self.table) > 1)
 
     @property
     def contest(self) -> str | None:
@@ -122,18 +190,24 @@ class Plan:
         names = ids if column is None else self._cells(column, as_text)
         return [name if name.strip() else seed for name, seed in zip(names, ids, strict=True)]
 
+    def all_names(self) -> dict[str, str]:
+        """By id as text: the names of the seeds, and of the others whom the page mentions."""
+        seeds = zip(self._cells("id", as_text), self.names(), strict=True)
+        named = {seed: name for seed, name in seeds if name != seed}
+        return (self.record.get("names") or {}) | named
+
     def columns(self) -> list[Column]:
         """The table for a reader: who and for how much come first, to show on a phone."""
         names = [
             name + " (under contract)" * signed
             for name, signed in zip(self.names(), self.under_contract, strict=True)
         ]
-        has_costs, name_column = self.cost is not None, self.name_column
+        has_costs, named_in = self.cost is not None, self.name_column
         # Heads keep their one decimal, so that a column lines up. Large totals need none.
         figure = amount if (self.mean or 0) < 10_000 else rounded
-        fee = partial(
-            money, cents=has_costs and any(cost != int(cost) for cost in self.table["cost"])
-        )
+        cents = has_costs and any(cost != int(cost) for cost in self.table["cost"])
+        fee = partial(self.measure.money, cents=cents)
+        person = partial(with_name, names=self.all_names())
         ours: list[tuple[str, str, Callable[[Any], str], bool]] = [
             ("cost", "Fee", fee, has_costs),
             ("gain", "Adds", figure, self.has("gain")),
@@ -142,27 +216,26 @@ class Plan:
             ("degree", "Links", "{:,}".format, True),
             ("value", "Own value", figure, self.measure.is_value and "value" in self.table),
             ("loss", "Dropout loss", figure, self.has("loss")),
-            ("substitute", "Best substitute", as_text, self.has("substitute_gain")),
+            ("substitute", "Best substitute", person, self.has("substitute_gain")),
             ("substitute_gain", "Substitute wins back", figure, self.has("substitute_gain")),
-            ("id", "Id", as_text, name_column is not None),
+            ("id", "Id", as_text, named_in is not None),
         ]
         shown = {name: (heading, to_text) for name, heading, to_text, wanted in ours if wanted}
         for name in self._asked_for():
-            if name not in {*shown, "id", name_column} and self.table[name].notna().any():
+            if name not in {*shown, "id", named_in} and self.table[name].notna().any():
                 shown[name] = (name, as_text)
         return [
             Column("#", self._cells("rank", "{:,}".format)),
             Column("Who", names, is_text=True),
             *(
-                Column(heading, self._cells(name, to_text), is_text=to_text is as_text)
+                Column(heading, self._cells(name, to_text), is_text=to_text in (as_text, person))
                 for name, (heading, to_text) in shown.items()
             ),
         ]
 
     @property
     def name_column(self) -> str | None:
-        found = {re.sub(r"[\s_-]", "", str(name).lower()): name for name in self.table.columns}
-        return next((found[name] for name in NAME_COLUMNS if name in found), None)
+        return name_column(self.table.columns)
 
     def _asked_for(self) -> list[str]:
         """The user's columns of --group and --show. A page is forwarded, so it has no others."""

@@ -35,7 +35,9 @@ _TEMPLATES.filters.update(
     rounded=wording.rounded,
     rounded_down=wording.rounded_down,
     time_span=wording.time_span,
+    to_digits=wording.to_digits,
     with_interval=wording.with_interval,
+    with_name=wording.with_name,
 )
 _TEMPLATES.globals.update(filled_columns=_filled_columns, model_class=model_class, zip=zip)
 

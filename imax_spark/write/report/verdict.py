@@ -11,9 +11,9 @@ from imax_spark.write.report.wording import (
     counted,
     duration,
     listed,
-    money,
     percent,
     rounded,
+    with_name,
 )
 
 LITTLE_GAIN = 0.1
@@ -27,6 +27,7 @@ class ComparisonVerdict:
     def __init__(self, record: dict[str, Any], results: pd.DataFrame) -> None:
         self.parameters = parameters = record["parameters"]
         self.measure = Measure.of(record)
+        self._names = record.get("names") or {}
         self.settings = split_by_p(results)
         self.is_sweep = len(self.settings) > 1
         self.contenders = list(dict.fromkeys(each for at in self.settings for each in at.curves))
@@ -85,7 +86,7 @@ class ComparisonVerdict:
         if is_short:
             name += f", set against the first {counted(size, 'seed')} of the others,"
         elif self.budget is not None:
-            name += f", which costs {money(settings[0].final(own)['total_cost'])},"
+            name += f", which costs {self.measure.money(settings[0].final(own)['total_cost'])},"
         gaps = {at.title: at.gap_at_equal_size(own) if is_short else at.gap(own) for at in settings}
         behind = {title: gap.share for title, gap in gaps.items() if not gap.is_small}
         if len(gaps) == 1:
@@ -112,7 +113,7 @@ class ComparisonVerdict:
                 sides = tuple(at.only_in(own, reference)), tuple(at.only_in(reference, own))
                 places.setdefault(sides, []).append(at)
         return {
-            self._where(settings): (list(yours), list(theirs))
+            self._where(settings): (self._named(yours), self._named(theirs))
             for (yours, theirs), settings in places.items()
         }
 
@@ -125,6 +126,9 @@ class ComparisonVerdict:
                 places.setdefault((f"{contender} {row['status']}", message), []).append(setting)
         return [(what + self._where(at), message) for (what, message), at in places.items()]
 
+    def _named(self, ids: tuple[str, ...]) -> list[str]:
+        return [with_name(text, self._names) for text in ids]
+
     def _where(self, settings: list[Setting]) -> str:
         if not self.is_sweep:
             return ""
@@ -132,7 +136,7 @@ class ComparisonVerdict:
         return f" at {'every p' if len(titles) == len(self.settings) else listed(titles)}"
 
     def _outcome(self, final: pd.Series) -> str:
-        price = f" that cost {money(final['total_cost'])}" if self.has_costs else ""
+        price = f" that cost {self.measure.money(final['total_cost'])}" if self.has_costs else ""
         seeds = counted(int(final["k"]), "seed")
         return f"on average {self.measure.phrase(final['spread'])} from {seeds}{price}"
 

@@ -1,6 +1,7 @@
 """Figures and counts as a reader sees them. No-break spaces keep each on one line."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from math import floor
@@ -12,6 +13,9 @@ from imax_spark.diffusion.interval import Z95
 
 MISSING = "–"
 NOISE_STDERRS = 2
+# The columns of a user's table that hold a person's name, the most telling first.
+NAME_COLUMNS = ("name", "fullname", "displayname", "screenname", "username", "handle")
+_CURRENCY_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 
 
 def amount(value: float | None, *, signed: bool = False) -> str:
@@ -31,13 +35,21 @@ def rounded(value: float | None, *, signed: bool = False) -> str:
     return amount(value, signed=signed).removesuffix(".0")
 
 
-def money(value: Decimal | str | float | None, *, cents: bool = False) -> str:
+def to_digits(value: float, digits: int = 2) -> str:
+    """A figure that is known only to so many digits."""
+    return rounded(float(f"{value:.{digits}g}"))
+
+
+def money(
+    value: Decimal | str | float | None, currency: str | None = None, *, cents: bool = False
+) -> str:
     """Exact. Cents show where there are any, or where a column needs them to line up."""
     if value is None or pd.isna(value):
         return MISSING
     whole, _, fraction = f"{Decimal(str(value)):,f}".partition(".")
     fraction = fraction.rstrip("0")
-    return f"{whole}.{fraction:0<2}" if fraction or cents else whole
+    sign = _CURRENCY_SIGNS.get(currency, f"{currency}\u00a0") if currency else ""
+    return f"{sign}{whole}.{fraction:0<2}" if fraction or cents else sign + whole
 
 
 def percent(share: float | None) -> str:
@@ -62,6 +74,17 @@ def as_text(value: object) -> str:
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     return f"{value:f}" if isinstance(value, Decimal) else str(value)
+
+
+def name_column(columns: Iterable[str]) -> str | None:
+    found = {re.sub(r"[\s_-]", "", str(name).lower()): name for name in columns}
+    return next((found[name] for name in NAME_COLUMNS if name in found), None)
+
+
+def with_name(person: object, names: dict[str, str]) -> str:
+    """Such as "Ana Ruiz (u17)". The id stays, since two people may share a name."""
+    text = as_text(person)
+    return f"{names[text]} ({text})" if names.get(text, text) != text else text
 
 
 def with_interval(mean: float, stderr: float | None, *, signed: bool = False) -> str:
@@ -113,13 +136,19 @@ class Measure:
     is_value: bool
     beyond_seeds: bool
     is_added: bool
+    currency: str | None = None  # of the fees
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> "Measure":
         given = record["parameters"].get
-        return cls(
-            given("value") is not None, bool(given("beyond_seeds")), given("reached") is not None
-        )
+        is_value, is_added = given("value") is not None, given("reached") is not None
+        return cls(is_value, bool(given("beyond_seeds")), is_added, record.get("currency"))
+
+    def money(self, value: Decimal | str | float | None, *, cents: bool = False) -> str:
+        return money(value, self.currency, cents=cents)
+
+    def rough_money(self, value: float) -> str:
+        return self.money(f"{value:.{2 if value < 1 else 3}g}")
 
     @property
     def verb(self) -> str:
@@ -133,7 +162,7 @@ class Measure:
 
     def phrase(self, figure: float, *, roughly: bool = False) -> str:
         """Such as "526 people" or, roughly, "a value of about 81,900"."""
-        text = f"about {rounded(float(f'{figure:.3g}'))}" if roughly else rounded(figure)
+        text = f"about {to_digits(figure, 3)}" if roughly else rounded(figure)
         if self.is_value:
             return f"a value of {text}"
         return f"{text} {'person' if rounded(figure) == '1' else 'people'}"

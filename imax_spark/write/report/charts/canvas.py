@@ -55,11 +55,13 @@ def plot_against_money(axes: Axes, curve: pd.DataFrame, budget: float | None, **
     axes.plot(x, y, drawstyle="steps-post", markevery=[len(spent)], clip_on=False, **style)
 
 
-def count_money(axes: Axes, budget: float | None) -> None:
-    axes.set_xlabel("Money spent")
+def count_money(axes: Axes, budget: float | None, currency: str | None) -> None:
+    currency = currency if can_draw(currency or "") else None
+    label = f"Money spent, in {money(0, currency)[:-1].strip()}" if currency else "Money spent"
     if budget is not None:
         axes.axvline(budget, color="#55616e", linewidth=0.8, linestyle=":")
-        axes.set_xlabel(f"Money spent (the budget is {money(budget)})")
+        label = f"Money spent (the budget is {money(budget, currency)})"
+    axes.set_xlabel(literal(label))
     axes.set_xlim(0, axes.dataLim.x1 * 1.03 or 1)
     axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     axes.xaxis.set_major_formatter("{x:,.12g}")

@@ -26,7 +26,7 @@ class ComparisonCharts:
 
     def __init__(self, verdict: ComparisonVerdict, axes: Axes | None = None) -> None:
         self._settings, self._budget = verdict.settings, verdict.budget
-        self._spread_axis = verdict.measure.label
+        self._spread_axis, self._currency = verdict.measure.label, verdict.measure.currency
         self._given_axes = axes
         contenders = verdict.contenders
         lists = [contender for contender in contenders if contender.given]
@@ -50,7 +50,7 @@ class ComparisonCharts:
             for contender, curve in curves.items():
                 style = self._styles[contender]
                 canvas.plot_against_money(axes, curve, self._budget, linewidth=1.3, **style)
-            canvas.count_money(axes, self._budget)
+            canvas.count_money(axes, self._budget, self._currency)
         canvas.start_at_zero(axes)
         return self._finish(axes, setting.title, list(curves))
 

@@ -40,12 +40,14 @@ def reach_chart(plan: Plan, baseline: pd.DataFrame | None, axes: Axes | None = N
     canvas.dress(axes, x_label, plan.measure.label)
     for name, curve, style in curves:
         label = f"{name}: {rounded(curve['spread'].iloc[-1])}"
-        if by_money:
+        if by_money and curve is plan.table and plan.budget_curve:
+            _draw_budget_curve(axes, plan.budget_curve, style | {"label": label})
+        elif by_money:
             canvas.plot_against_money(axes, curve, budget, label=label, **style)
         else:
             _banded_line(axes, curve[["rank", "spread", "stderr"]], style | {"label": label})
     if by_money:
-        canvas.count_money(axes, budget)
+        canvas.count_money(axes, budget, plan.measure.currency)
     else:
         canvas.count_whole(axes, max(len(curve) for _, curve, _ in curves))
     if len(curves) == 2:
@@ -63,6 +65,13 @@ def steps_chart(plan: Plan) -> Figure:
     canvas.count_whole(axes, len(totals) - 1)
     canvas.start_at_zero(axes)
     return canvas.figure_of(axes)
+
+
+def _draw_budget_curve(axes: Axes, curve: list[dict[str, Any]], style: dict[str, Any]) -> None:
+    """A dot for each budget. The line is level from what a plan costs to its budget."""
+    points = sorted({(each[x], each["mean"]) for each in curve for x in ("cost", "budget")})
+    dots = [points.index((each["budget"], each["mean"])) for each in curve]
+    axes.plot(*zip(*points, strict=True), markevery=dots, clip_on=False, **style)
 
 
 def _mark_gap(axes: Axes, ours: float, theirs: float) -> None:
