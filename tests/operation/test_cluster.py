@@ -20,7 +20,8 @@ def test_separate_executors_run_from_the_packed_environment(
         env=outside_environment(), stdout=subprocess.PIPE, text=True, check=True,
     )  # fmt: skip
     spark = ["--master", "local-cluster[2,1,1024]", *packed.stdout.split()]
-    submit(*campaign, "--engine", "memory", "--output", tmp_path / "out", spark=spark).finish()
+    folders = "--work-dir", tmp_path / "work", "--output", tmp_path / "out"
+    submit(*campaign, "--engine", "memory", *folders, spark=spark).finish()
     check_result(tmp_path / "out")
 
 
