@@ -8,6 +8,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from scipy.stats import binom
 
 from imax_spark.campaign.money import Costs
 from imax_spark.diffusion.samples.pool import CandidatePool
@@ -90,6 +91,25 @@ def test_greedy_keeps_within_its_limits_and_comes_near_the_optimum(k, budget):
         seeds = found.picks.vertices
         assert len(seeds) <= k and (budget is None or system[2][seeds].sum() <= budget)
         assert found.coverage.reach >= 0.85 * optimum(*system, k, budget)
+
+
+@pytest.mark.parametrize("failure", [0.2, 1e-3, 1e-8])
+@pytest.mark.parametrize("count", [20, 2_000])
+def test_the_allowances_fail_no_more_often_than_stated(count, failure):
+    """The chance is summed over every count of covered sets. Each set weighs 1."""
+    sampler = SimpleNamespace(
+        sampled=count, total=math.inf, weight=lambda _: 1,
+        extend=lambda *given, keep: None, covered_and_exact=lambda covered, _: (covered, 0),
+    )  # fmt: skip
+    problem, counts = SimpleNamespace(sampler=sampler), np.arange(count + 1)
+    lower = np.array([bounds.lower_bound(problem, each, "", count, failure) for each in counts])
+    upper = np.array([bounds.allow_for_sampling(sampler, each, 1, failure) for each in counts])
+    worst = 0
+    for share in np.linspace(0.01, 0.99, 50):
+        chances = binom.pmf(counts, count, share)
+        worst = max(worst, chances @ (lower > share * count), chances @ (upper < share * count))
+    assert worst <= failure
+    assert count == 20 or worst > failure / 30  # so they are not far wider than they need be
 
 
 def test_a_count_and_a_budget_together():

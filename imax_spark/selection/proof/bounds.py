@@ -1,6 +1,8 @@
 """Bounds that hold with high probability: under a spread, and over the best possible.
 
-The allowance for sampling is that of OPIM (Tang, Tang, Xiao and Yuan 2018).
+The allowance for sampling is that of OPIM (Tang, Tang, Xiao and Yuan 2018), or Hoeffding's, which
+is smaller where the seeds cover over a quarter of the sets. Each fails only if the same count
+passes a threshold, so one failure implies the other, and taking the smaller is as safe.
 """
 
 from __future__ import annotations
@@ -31,7 +33,7 @@ def lower_bound(
     sets = sampler.extend(None, count, purpose, seeds, keep=False)
     covered, exact = sampler.covered_and_exact(seeds, sets)
     at_least = (math.sqrt(covered + 2 * a / 9) - math.sqrt(a / 2)) ** 2 - a / 18
-    return max(at_least, 0) * sampler.weight(sets) + exact
+    return max(at_least, covered - math.sqrt(a * count / 2), 0) * sampler.weight(sets) + exact
 
 
 def most_by_prefixes(problem: Problem, found: Cover) -> float:
@@ -40,7 +42,7 @@ def most_by_prefixes(problem: Problem, found: Cover) -> float:
     Whatever the best seeds are, they add no more to any prefix of the picks than their gains do.
     """
     seeds, sentinels = found.picks.vertices, len(found.sets.sentinels)
-    knapsack, open_to = _limits(problem, found)
+    knapsack, open_to = limits_left(problem, found)
     most, stride = math.inf, math.ceil(len(seeds) / _PREFIXES) or 1
     coverage = found.coverage.reset()  # it ends with the picks again
     for size in range(len(seeds) + 1):
@@ -61,7 +63,7 @@ def most_by_dual(problem: Problem, found: Cover) -> float:
     work = tuning.thorough_work if problem.thorough else tuning.quick_work
     with found.trying(included) as coverage:
         start, later = coverage.reach, found.picks.vertices[len(included) :]
-        return start + dual_bound(coverage, *_limits(problem, found), later, work)
+        return start + dual_bound(coverage, *limits_left(problem, found), later, work)
 
 
 def allow_for_sampling(sampler: Sampler, on_samples: float, weight: float, failure: float) -> float:
@@ -70,7 +72,8 @@ def allow_for_sampling(sampler: Sampler, on_samples: float, weight: float, failu
         return on_samples
     a = -math.log(failure)
     count = (math.sqrt(max(on_samples, 0) / weight + a / 2) + math.sqrt(a / 2)) ** 2
-    return min(count * weight, sampler.total)
+    by_hoeffding = max(on_samples, 0) + math.sqrt(a * weight * sampler.sampled / 2)
+    return min(count * weight, by_hoeffding, sampler.total)
 
 
 def certificate(problem: Problem, lower: float, upper: float) -> Certificate:
@@ -78,7 +81,7 @@ def certificate(problem: Problem, lower: float, upper: float) -> Certificate:
     return Certificate(float(ratio), 1 - allowed_failure(problem), float(lower), float(upper))
 
 
-def _limits(problem: Problem, found: Cover) -> tuple[Knapsack, np.ndarray]:
+def limits_left(problem: Problem, found: Cover) -> tuple[Knapsack, np.ndarray]:
     """Return what the included seeds leave of the limits, and who can be picked with that."""
     rules, pool = found.rules, found.coverage.pool
     included, open_to = rules.places(problem.limits.included), rules.allowed.copy()

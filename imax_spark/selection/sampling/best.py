@@ -7,7 +7,8 @@ If memory runs out first, a last round keeps only what the sets say about the ca
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,16 +16,24 @@ import numpy as np
 from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.log import log, warn
 from imax_spark.selection.problem import Certificate, Problem, Selection
-from imax_spark.selection.proof import bounds
+from imax_spark.selection.proof import bounds, packing
 from imax_spark.selection.sampling import giants
+from imax_spark.selection.sampling.greedy import best_greedy_run
 from imax_spark.selection.sampling.max_cover import Cover, max_cover
 from imax_spark.selection.sampling.swaps import polish
 
 _PURPOSE = "best"
-_SIZES = 40  # sample sizes are powers of two: a certificate must hold whichever we stop at
+# Sample sizes are powers of two below 2^31, and a certificate must hold whichever we stop at. The
+# bound by packing takes one more share of the chance to fail.
+_SIZES = 40
 
 
 def select(problem: Problem) -> Selection:
+    found, certificate = solve(problem)
+    return found.selection(certificate)
+
+
+def solve(problem: Problem) -> tuple[Cover, Certificate | None]:
     found, out_of_memory = _search(problem)
     # A certificate is about the most that some limits allow, and a target sets none.
     upper = _upper_bound(problem, found) if problem.limits.targets is None else None
@@ -35,7 +44,7 @@ def select(problem: Problem) -> Selection:
         found = _round_in_the_pool(problem, sets, pool, earlier)
     found = replace(found, picks=polish(found.rules, found.coverage, found.picks, problem.tuning))
     reach = found.coverage.reach
-    return found.selection(None if upper is None else _certify(problem, found.seeds, reach, upper))
+    return found, None if upper is None else _certify(problem, found.seeds, reach, upper)
 
 
 def certify(problem: Problem, keys: list[int], known: Certificate | None = None) -> Certificate:
@@ -136,19 +145,39 @@ def _improvement(found: Cover, earlier: list[int]) -> float:
 
 def _upper_bound(problem: Problem, found: Cover) -> float:
     """Bound the best possible spread. That takes whole sets, since anyone might be a seed."""
-    sampler, sets = problem.sampler, found.sets
+    sampler, sets, tuning = problem.sampler, found.sets, problem.tuning
+    failure, upper = bounds.allowed_failure(problem) / 2 / _SIZES, sampler.total
     if problem.thorough:
+        wanted = _sets_to_cover(problem, found.coverage.reach, tuning.thorough_evidence)
+        if giants.outnumber_the_seeds(found, wanted, tuning):
+            with suppress(TooManySamples):
+                upper = packing.upper_bound(problem, int(wanted), failure)
+            if upper <= tuning.near_enough * found.coverage.reach:
+                return upper
         most = min(
-            _sets_to_cover(problem, found.coverage.reach, problem.tuning.thorough_evidence),
+            wanted,
             sets.count_in_visits(sampler.work_allowed),
             sets.count_in_bytes(min(sampler.memory_budget / 2, sampler.memory_worth_using)),
         )
         if most > sets.drawn:
             with suppress(TooManySamples):
                 found = max_cover(problem, _extend(problem, sets, 1 << int(most - 1).bit_length()))
-    on_sets = min(bounds.most_by_prefixes(problem, found), bounds.most_by_dual(problem, found))
-    failure = bounds.allowed_failure(problem) / 2 / _SIZES
-    return bounds.allow_for_sampling(sampler, on_sets, found.coverage.weight, failure)
+    with _as_greedy_picks(found) as own:
+        on_sets = min(bounds.most_by_prefixes(problem, own), bounds.most_by_dual(problem, own))
+    return min(upper, bounds.allow_for_sampling(sampler, on_sets, found.coverage.weight, failure))
+
+
+@contextmanager
+def _as_greedy_picks(found: Cover) -> Iterator[Cover]:
+    """Bounds are tight only from picks that suit the sets, and cascades may have chosen others."""
+    sentinels = list(found.sets.sentinels)
+    if len(found.rules.fixed) == len(sentinels):
+        yield found
+        return
+    rules = replace(found.rules, fixed=found.rules.places(sentinels))
+    with found.trying(sentinels) as coverage:
+        picks = best_greedy_run(rules, coverage.reset)[0]
+        yield Cover(rules, coverage.move_to(picks.vertices), picks)
 
 
 def _certify(problem: Problem, seeds: list[int], reach: float, upper: float) -> Certificate:

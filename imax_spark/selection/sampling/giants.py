@@ -37,6 +37,13 @@ def has_giants(found: Cover, sets_wanted: float, tuning: Tuning) -> bool:
     return mean_size >= tuning.large_mean_size or np.median(sizes) >= tuning.giant_size
 
 
+def outnumber_the_seeds(found: Cover, sets_wanted: float, tuning: Tuning) -> bool:
+    """Whether giants get no seed, and their share of the sets that are wanted is too dear."""
+    sizes = found.sets.sizes[found.coverage.seeds_in == 0]
+    in_giants = sizes[sizes >= tuning.giant_size].sum()
+    return in_giants / found.sets.drawn * sets_wanted > tuning.dear_members
+
+
 def more_sentinels(problem: Problem, found: Cover, among_giants: bool) -> Sentinels | None:
     """Return the sentinels for the next round, if any more are certain enough and worth fixing."""
     rules, sets, tuning = found.rules, found.sets, problem.tuning
