@@ -16,7 +16,7 @@ import numpy as np
 
 from imax_spark.selection.picks import tie_floor
 from imax_spark.selection.planning.confirmation import meets_targets
-from imax_spark.selection.planning.dropouts import affordable_sets
+from imax_spark.selection.planning.lot import affordable_sets
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling.greedy import Rules, best_greedy_run
 from imax_spark.selection.sampling.max_cover import RESERVE, Cover, empty_cover
