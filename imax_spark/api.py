@@ -45,7 +45,7 @@ _READING = {"work_dir", "allow", *(name for name, spec in SPECS.items() if spec.
 _COLUMNS_OF_VERTICES = ("value", "cost", "group", "show")
 _ASK_FOR_AN_ESTIMATE = {
     "trials", "time_limit", "cascades", "group", "output", "output_table", "reach_output",
-    "scores_output",
+    "scores_output", "scale", "delay",
 }  # fmt: skip
 
 
@@ -100,7 +100,7 @@ def select_seeds(
         of "best".
     **options : the select job's options with underscores. A list of ids may be a path, a DataFrame
         or the ids themselves. The spread is estimated only if asked for: by `trials` (None for as
-        many as are needed), `time_limit`, `cascades`, `group` or an output.
+        many as are needed), `time_limit`, `cascades`, `group`, `scale`, `delay` or an output.
 
     Examples
     --------
@@ -230,8 +230,8 @@ def _node_attributes(source: Any) -> pd.DataFrame | None:
 
 def _with_node_attributes(options: Options, source: Any) -> Options:
     """They are the vertex table only where a column is asked for, since reading one takes time."""
-    is_wanted = options.vertices is None and any(map(options.asks_for, _COLUMNS_OF_VERTICES))
-    if not is_wanted or (nodes := _node_attributes(source)) is None:
+    is_wanted = any(map(options.asks_for, _COLUMNS_OF_VERTICES)) or isinstance(options.accept, str)
+    if options.vertices is not None or not is_wanted or (nodes := _node_attributes(source)) is None:
         return options
     id_name = options.id or "id"
     nodes = nodes.rename(columns={id_name: f"vertex_{id_name}"})

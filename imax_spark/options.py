@@ -261,6 +261,10 @@ class Options:
         return self.random_seed or 0
 
     @property
+    def scales(self) -> tuple[float, ...]:
+        return self.scale or (1.0,)
+
+    @property
     def has_target(self) -> bool:
         return self.target is not None or self.group_target is not None
 

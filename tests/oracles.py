@@ -6,6 +6,8 @@ import random
 import re
 from collections import Counter, defaultdict
 
+import numpy as np
+
 
 def arrows(text):
     """Turn "a>b,c; d>e" into rows."""
@@ -31,7 +33,7 @@ def random_rows(seed, vertices, rows, text_ids=False, chances=False):
 class Plain:
     """A graph as a list of (src, dst, chance) tries, one for each row and direction."""
 
-    def __init__(self, rows, directed=True, model="ic", p=None):
+    def __init__(self, rows, directed=True, model="ic", p=None, scale=1):
         names = {name for row in rows for name in row[:2]}
         numeric = all(re.fullmatch(r"0|-?[1-9][0-9]*", str(name)) for name in names)
         self.vertices = sorted(names, key=int if numeric else str)
@@ -43,6 +45,7 @@ class Plain:
             (row[0], row[1], row[2] if row[2:] else 1 / into[row[1]] if p is None else p)
             for row in rows
         ]
+        self.tries = [(src, dst, min(scale * chance, 1)) for src, dst, chance in self.tries]
 
     def weights(self):
         """Return p and c[v][w] as the heuristics see them."""
@@ -72,8 +75,8 @@ class Plain:
 class Exact:
     """Spreads by enumerating every outcome."""
 
-    def __init__(self, graph, max_steps=None, reached=(), values=None):
-        self.graph, self.reached = graph, list(reached)
+    def __init__(self, graph, max_steps=None, reached=(), values=None, accept=None):
+        self.graph, self.reached, self.accept = graph, list(reached), accept or {}
         self.values = values or dict.fromkeys(graph.vertices, 1)
         # For each vertex, the chance of each set of vertices that would activate it.
         self.activators = {vertex: defaultdict(float) for vertex in graph.vertices}
@@ -87,9 +90,9 @@ class Exact:
 
     def chance(self, vertex, seeds):
         return sum(
-            chance
+            chance * (1 - math.prod(1 - self.accept.get(seed, 1) for seed in group & set(seeds)))
             for group, chance in self.activators[vertex].items()
-            if group.isdisjoint(self.reached) and not group.isdisjoint(seeds)
+            if group.isdisjoint(self.reached)
         )
 
     def spread(self, seeds, beyond_seeds=False, among=None):
@@ -105,6 +108,34 @@ class Exact:
             for seeds in itertools.combinations(allowed, size)
             if budget is None or sum(costs[seed] for seed in seeds) <= budget
         )
+
+
+class Timed(Exact):
+    """Spreads by a deadline, over many sampled outcomes with exponential delays of median 1."""
+
+    def __init__(self, graph, deadline, reached=(), values=None, accept=None, outcomes=200_000):
+        self.graph, self.reached, self.accept = graph, list(reached), accept or {}
+        self.values = values or dict.fromkeys(graph.vertices, 1)
+        random, size = np.random.default_rng(0), len(graph.vertices)
+        place = {vertex: place for place, vertex in enumerate(graph.vertices)}
+        times = np.full((size, size, outcomes), np.inf, np.float32)
+        chances, worlds = zip(*graph.worlds(), strict=True)
+        drawn = random.choice(len(worlds), outcomes, p=np.array(chances) / sum(chances))
+        for src, dst in sorted({row[:2] for row in graph.tries}):
+            is_live = np.array([(src, dst) in world for world in worlds])[drawn]
+            delays = random.exponential(1 / math.log(2), outcomes)
+            times[place[src], place[dst]] = np.where(is_live, delays, np.inf)
+        times[range(size), range(size)] = 0
+        for middle in range(size):  # Floyd and Warshall
+            times = np.minimum(times, times[:, middle, None] + times[None, middle])
+        self.activators = {}
+        for vertex in graph.vertices:
+            masks = 2 ** np.arange(size) @ (times[:, place[vertex]] <= deadline)
+            self.activators[vertex] = {
+                frozenset(v for v in graph.vertices if mask >> place[v] & 1): count / outcomes
+                for mask, count in enumerate(np.bincount(masks))
+                if count
+            }
 
 
 def distances(neighbours, sources, limit=None):

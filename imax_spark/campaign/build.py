@@ -38,7 +38,7 @@ def build_campaign(graph: Graph, scratch: Scratch, options: CampaignOptions) -> 
     inputs = read_side_inputs(scratch, options)
     if inputs.problems:
         raise InputError(in_one_message(inputs.all_problems(options)))
-    if not inputs.lists and inputs.table is None:
+    if not inputs.lists and inputs.table is None and options.accept is None:
         return campaign
 
     lists = _lists_with_people(campaign, inputs.lists)
@@ -97,7 +97,7 @@ def _with_lists(campaign: Campaign, lists: dict[str, IdList]) -> DataFrame:
 
 
 def _with_table(campaign: Campaign, people: DataFrame, table: VertexTable) -> DataFrame:
-    parts = [name for name in ("value", "cost", "group") if name in table.rows.columns]
+    parts = [name for name in ("value", "cost", "group", "accept") if name in table.rows.columns]
     listed = table.rows.select(F.col("id").alias("text"), "is_read", *parts)
     matches = matching.match(campaign.graph, campaign.scratch, listed, "--vertices")
     campaign.notes += matching.report_strangers(campaign.graph, matches, "--vertices")
@@ -161,6 +161,11 @@ def _with_roles(campaign: Campaign, people: DataFrame) -> DataFrame:
         columns["finished"] = finished
     if options.value is not None:
         columns["value"] = F.when(finished, 0.0).otherwise(F.col("value"))
+    if options.accept is not None:
+        chance = F.col("accept") if "accept" in people.columns else F.lit(options.accept)
+        # Someone who may not be a seed needs none, yet can be on an old list that is scored.
+        chance = F.coalesce(chance, F.when(~allowed, 1.0))
+        columns["accept"] = F.when(F.expr(among("id", campaign.included)), 1.0).otherwise(chance)
     columns |= {
         name: F.col(name) for name in ("cost", "group", "is_read") if name in people.columns
     }
@@ -170,6 +175,7 @@ def _with_roles(campaign: Campaign, people: DataFrame) -> DataFrame:
 def _check_and_count(campaign: Campaign, roles: DataFrame, people: DataFrame) -> None:
     value, allowed = campaign.worth, F.col("allowed")
     cost = F.col("cost") if campaign.has_costs else F.lit(0)
+    chance = F.col("accept") if campaign.has_acceptance else F.lit(1)
     totals = roles.agg(
         F.count_if(allowed).alias("allowed"),
         F.count_if("reached").alias("reached"),
@@ -177,7 +183,7 @@ def _check_and_count(campaign: Campaign, roles: DataFrame, people: DataFrame) ->
         F.sum(value).alias("total_value"),
         F.max(value).alias("largest_value"),
         F.min(F.when(allowed, cost)).alias("cheapest"),
-        F.count_if(value.isNull() | (allowed & cost.isNull())).alias("gaps"),
+        F.count_if(value.isNull() | chance.isNull() | (allowed & cost.isNull())).alias("gaps"),
     ).collect()[0]
     if totals["gaps"]:
         raise InputError(in_one_message(list(_gaps(campaign, people))))
@@ -196,13 +202,14 @@ def _check_and_count(campaign: Campaign, roles: DataFrame, people: DataFrame) ->
 
 
 def _gaps(campaign: Campaign, people: DataFrame) -> Iterator[str]:
-    """Say who lacks a value or a cost that they need, and why."""
+    """Say who lacks a figure that they need, and why."""
     assert campaign.table is not None
     if campaign.table.problems:  # which have named the people on bad rows
         people = people.where(~F.col("is_read").eqNullSafe(False))
     for part, needs_one, fix in (
-        ("value", F.lit(True), "--default-value 0"),
-        ("cost", F.col("allowed"), "--default-cost AMOUNT, or --default-cost exclude"),
+        ("value", F.lit(True), "give --default-value 0"),
+        ("cost", F.col("allowed"), "give --default-cost AMOUNT, or --default-cost exclude"),
+        ("accept", F.lit(True), "keep those people out with --candidates or --exclude"),
     ):
         if part not in people.columns:
             continue
@@ -215,8 +222,9 @@ def _gaps(campaign: Campaign, people: DataFrame) -> Iterator[str]:
                 f"{count:,} {_GAPS[is_read]}, such as {label!r}"
                 for (is_read, _, count), label in zip(kinds, labels, strict=True)
             )
+            figure = "chance to accept" if part == "accept" else part
             yield (
-                f"The vertex {labels[0]!r} has no {part} in {campaign.table.name} "
+                f"The vertex {labels[0]!r} has no {figure} in {campaign.table.name} "
                 f"({sum(kind[2] for kind in kinds):,} in all need one: {causes}). "
-                f"Fill them in, or give {fix}."
+                f"Fill them in, or {fix}."
             )

@@ -29,6 +29,7 @@ class Roles:
     values: np.ndarray
     costs: Costs | None
     groups: np.ndarray  # places in `Campaign.groups`; empty without --group
+    acceptance: np.ndarray  # empty without --accept
 
 
 @dataclass
@@ -36,7 +37,7 @@ class Campaign:
     """`roles` has a row for every vertex, or is None where all may be seeds and count as one.
 
     Its columns are `id`, `allowed`, `reached` and, if asked for, `finished`, `value`, `cost` (null
-    only where not allowed) and `group`. `graph` is the whole graph, finished people included.
+    only where not allowed), `group` and `accept`. `graph` is the whole graph, with the finished.
     """
 
     graph: Graph
@@ -74,6 +75,10 @@ class Campaign:
         return self.roles is not None and "cost" in self.roles.columns
 
     @property
+    def has_acceptance(self) -> bool:
+        return self.roles is not None and "accept" in self.roles.columns
+
+    @property
     def reached(self) -> DataFrame | None:
         if self.roles is None or not self.reached_count:
             return None
@@ -103,6 +108,7 @@ class Campaign:
             columns.get("value", np.ones(size) - columns.get("finished", 0)),
             Costs.of(columns["cost"]) if self.has_costs else None,
             columns.get("group", np.zeros(0, np.int32)),
+            columns.get("accept", np.zeros(0)),
         )
 
     def store_roles(self, roles: DataFrame, name: str) -> DataFrame:

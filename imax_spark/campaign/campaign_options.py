@@ -21,6 +21,7 @@ class CampaignOptions:
     value: str | int | None = None
     cost: str | int | None = None
     group: str | int | None = None
+    accept: str | float | None = None  # a column, or everyone's chance
     show: tuple[str, ...] | None = None
     default_value: float | None = None
     default_cost: Decimal | str | None = None

@@ -108,6 +108,7 @@ def _read_list(scratch: Scratch, source: Any, option: str, options: CampaignOpti
 
 def _read_table(scratch: Scratch, options: CampaignOptions) -> VertexTable:
     given = {part: getattr(options, part) for part in ("id", "value", "cost", "group")}
+    given["accept"] = options.accept if isinstance(options.accept, str) else None
     columns = {"id": "id"} | {part: column for part, column in given.items() if column is not None}
     reading = ReadOptions(
         encoding=options.encoding_of("--vertices"),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,18 +10,35 @@ from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.workers import Shared
 from imax_spark.diffusion.kernels.cascade import UNLIMITED
 from imax_spark.diffusion.kernels.live import EdgeSampler
+from imax_spark.diffusion.kernels.timed import Search, new_search
 from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.models.delays import Delays
 from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard
 
 _UNUSED, _NO_GAPS = np.zeros(1), np.zeros(1, np.uint64)
+TICKS = 1 << 20  # into which the time up to a deadline is cut
+_DELAYS = 1 << 16  # equally likely ones, that stand for their distribution
 
 
 def step_limit(graph: Graph, model: Model) -> int:
     depth = model.depth(graph.report.vertices)
     return UNLIMITED if depth == graph.report.vertices else depth
+
+
+def search_until(edges: EdgeSampler, delays: Delays | None, seconds: float | None) -> Search | None:
+    """Return a search that ends after so many seconds, if any are given."""
+    if delays is None or seconds is None:
+        return None
+    return new_search(edges, TICKS, _in_ticks(delays, seconds))
+
+
+@lru_cache(maxsize=2)
+def _in_ticks(delays: Delays, seconds: float) -> np.ndarray:
+    ticks = delays.quantile((np.arange(_DELAYS) + 0.5) / _DELAYS) / seconds * TICKS
+    return np.clip(np.rint(ticks), 1, TICKS + 1).astype(np.int32)
 
 
 def sampler_arrays(shard: Shard, model: Model, kind: int) -> Arrays:
@@ -45,12 +62,12 @@ def edge_sampler(arrays: Arrays) -> EdgeSampler:
 
 def forward_edges(graph: Graph, model: Model) -> Shared:
     """Return the tries that leave each vertex of the compact graph."""
-    return _forward_edges(graph, replace(model, max_steps=None))
+    return _forward_edges(graph, model.without_limits())
 
 
 def backward_edges(graph: Graph, model: Model) -> Shared:
     """Return the tries that enter each vertex of the compact graph."""
-    return _backward_edges(graph, replace(model, max_steps=None))
+    return _backward_edges(graph, model.without_limits())
 
 
 @KeptWithGraph

@@ -99,6 +99,10 @@ class Cascades(ABC):
         """Return what the first list adds at each step in so many trials, if that can be told."""
         return None
 
+    def sums_by_time(self, trials: int, seconds: float) -> tuple[np.ndarray, np.ndarray] | None:
+        """As `sums_by_step`, for spans of time up to `seconds`. Return their ends too."""
+        return None
+
     def reach_counts(self) -> DataFrame:
         """Return (id, already, added): in how many trials so far the first list met each vertex."""
         assert self._counts is not None

@@ -15,7 +15,8 @@ def without_finished(graph: Graph, model: Model, campaign: Campaign, scratch: Sc
     """Return `graph` without the pairs that touch a finished person. The rest keep their chances.
 
     The result has the same vertices and keys, and lives in `scratch`. It suits `model` and those
-    that differ from it only in p. It is directed, since the two ways of an edge may now differ.
+    that differ from it only in p or, unless it `draws_by_target`, in scale. It is directed, since
+    the two ways of an edge may now differ.
     """
     if campaign.roles is None or not campaign.finished_count:
         return graph

@@ -6,6 +6,9 @@
   sampling. So a spread is `exact term + sampled * (share of the sets that the seeds cover)`.
 - **A correction of the tally.** Cascades count all whom the seeds reach. Where the seeds
   themselves do not count, their share is taken off afterwards.
+
+Where seeds may decline, an RR set lacks the members who would, so covering it works as before. If
+the seeds do not count, the root stays all the same: being invited takes it out of the count.
 """
 
 from __future__ import annotations
@@ -24,7 +27,7 @@ from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.tally import Gains, Tally
 from imax_spark.graph.shards.arrays import Shard
 
-_PASSED_ON = ("cost", "exact_cost", "group")
+_PASSED_ON = ("cost", "exact_cost", "group", "accept")
 
 
 @dataclass(frozen=True)
@@ -67,12 +70,20 @@ class Goal:
     def reached_count(self) -> int:
         return self.campaign.reached_count
 
+    @property
+    def has_acceptance(self) -> bool:
+        return self.campaign.has_acceptance
+
+    @property
+    def seeds_surely_add_themselves(self) -> bool:
+        return not (self.reached_count or self.has_acceptance)
+
     def reached(self) -> DataFrame | None:
         return self.campaign.reached
 
     def table(self) -> DataFrame | None:
-        """Return (id, value, reached, allowed) for each vertex, with `group` and `exact_cost` where
-        they apply. Return None if all may be seeds and count as one."""
+        """Return (id, value, reached, allowed) for each vertex, with `group`, `exact_cost` and
+        `accept` where they apply. Return None if all may be seeds and count as one."""
         campaign = self.campaign
         if campaign.roles is None:
             return None
@@ -82,6 +93,8 @@ class Goal:
             columns.append(cost.alias("exact_cost"))
         if campaign.groups:
             columns.append(F.col("group").cast("int"))
+        if self.has_acceptance:
+            columns.append(F.col("accept"))
         return campaign.roles.select("id", *columns, "allowed", "reached")
 
     def columns(self) -> Arrays:
@@ -94,6 +107,8 @@ class Goal:
         columns = {"allowed": roles.allowed, "reached": reached, "value": roles.values}
         if roles.costs is not None:
             columns.update(cost=roles.costs.rounded, exact_cost=roles.costs.exact)
+        if self.has_acceptance:
+            columns["accept"] = roles.acceptance
         return {**columns, "group": roles.groups} if self.group_count else columns
 
     def root_weights(self, spreads: bool) -> RootWeights:
@@ -168,7 +183,7 @@ class RootWeights:
             "allowed": columns["allowed"] if columns else np.ones(size, bool),
             "value": values,
             "any_live": any_live,
-            "exact": values * (1 - any_live),
+            "exact": values * (1 - any_live) * columns.get("accept", 1),
             "cumulative": np.cumsum(values * any_live),  # of the root weights
             **{name: columns[name] for name in _PASSED_ON if name in columns},
         }
@@ -200,14 +215,21 @@ class Counting:
         return tally.moments.means[row, -1] + left_out
 
     def tally(self, gains: Gains) -> Tally:
-        curves, already, people, in_groups, added_in_groups = gains
+        curves, already, people, in_groups, added_in_groups, counted_from = gains
         own = self.values * ~already if already.any() else self.values[None]
         own_sums = own.sum(axis=0) * (len(curves) / len(own))
         if not self.counts_seeds:
-            curves = curves - own.cumsum(axis=2)
+            by_rank, by_rank_and_group = own, own_sums[0, :, None] * self.groups
+            if counted_from is not None:  # a seed who declined may be reached by a later one
+                by_rank, by_rank_and_group = np.zeros(curves.shape), np.zeros(self.groups.shape)
+                trials, rows, ranks = places = np.nonzero(~already)
+                np.add.at(by_rank, (trials, rows, counted_from[places]), self.values[rows, ranks])
+                shares = self.values[0, ranks[rows == 0], None] * self.groups[ranks[rows == 0]]
+                np.add.at(by_rank_and_group, counted_from[places][rows == 0], shares)
+            curves = curves - by_rank.cumsum(axis=2)
             people = people - (~already[:, 0, : self.length]).sum(axis=1)
             in_groups = in_groups - own[:, 0] @ self.groups
-            added_in_groups = added_in_groups - own_sums[0, :, None] * self.groups
+            added_in_groups = added_in_groups - by_rank_and_group
         return Tally(
             Moments.of(curves),
             curves[:, 0, slice(None) if self.every_rank else -1].copy(),

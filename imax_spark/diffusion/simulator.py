@@ -29,6 +29,7 @@ from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.samples.sharded import ShardedSampler
 from imax_spark.diffusion.shard_views import backward_views, forward_views
+from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
 
 _TOO_ROUGH = 0.2  # a standard error, as a share of the mean
@@ -53,7 +54,10 @@ class Simulator:
         if self.sets_place != "shards":
             return MappedSampler(*details)
         joined = joined_shards(backward_views(self.graph, self.model, self.goal))
-        return JoinedSampler(joined, *details) if joined else ShardedSampler(*details)
+        if joined:
+            return JoinedSampler(joined, *details)
+        self._refuse_without_whole_samples()
+        return ShardedSampler(*details)
 
     def cascades(self, lists: list[list[int]], purpose: str, **details: Any) -> Cascades:
         """Return forward cascades. `details` are the last fields of `Experiment`."""
@@ -61,8 +65,20 @@ class Simulator:
         if self.place == "shards":
             if joined := joined_shards(forward_views(self.graph, self.model, self.goal)):
                 return JoinedCascades(experiment, joined)
+            self._refuse_without_whole_samples()
             return ShardedCascades(experiment, self.memory_budget)
-        return (FrameCascades if self.place == "dataframe" else MappedCascades)(experiment)
+        if self.place == "dataframe":
+            self._refuse_without_whole_samples()
+            return FrameCascades(experiment)
+        return MappedCascades(experiment)
+
+    def _refuse_without_whole_samples(self) -> None:
+        if self.model.deadline is not None or self.goal.has_acceptance:
+            raise InputError(
+                f"{'--deadline' if self.model.deadline else '--accept'} needs tasks that run whole "
+                "samples, and so executors that can hold the graph on their disks. "
+                "--dry-run says what to give them."
+            )
 
     def estimate(
         self,

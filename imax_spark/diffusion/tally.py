@@ -19,14 +19,16 @@ class Gains(NamedTuple):
     """What the seeds reached in some trials, themselves included."""
 
     curves: np.ndarray  # [trial, list, rank], of the seeds so far
-    already: np.ndarray  # [trial, list, rank]: whether --reached activated the seed itself
+    already: np.ndarray  # [trial, list, rank]: whether the seed itself is not in the curves
     people: np.ndarray  # [trial]: how many the first list reached, whatever their value
     in_groups: np.ndarray  # [trial, group], for the first list
     added_in_groups: np.ndarray  # [rank, group]: by each of its seeds, summed over the trials
+    counted_from: np.ndarray | None = None  # [trial, list, rank]: see `kernels.cascade.Invited`
 
     def of_trials(self, trials: slice) -> Gains:
         """The other trials must have added nothing to the groups."""
-        return Gains._make([*(figures[trials] for figures in self[:-1]), self.added_in_groups])
+        curves, already, people, in_groups = (figures[trials] for figures in self[:4])
+        return Gains(curves, already, people, in_groups, self.added_in_groups)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,10 @@ _NEEDS = {
     "show": "vertices",
     "min_gain": "previous",
 }
+NO_DELAYS = (
+    "--deadline needs to know how long word takes to pass an edge. Give the median with --delay, "
+    "such as --delay 2d, or fit it to a log with --actions."
+)
 _REQUIRED = {
     ESTIMATE: ("seeds", "There are no seeds to score. Name them with --seeds FILE."),
     FIT: ("actions", "There is no log to fit the chances to. Name it with --actions PATH."),
@@ -35,6 +39,8 @@ def option_problems(options: Options, job: str) -> list[str]:
         *problems_of(options.for_reading().check),
         *_missing(options, job),
         *_model_problems(options, job),
+        *_time_problems(options, job),
+        *_uncertainty_problems(options, job),
         *_estimate_problems(options, job),
         *_output_problems(options),
         *_lineup_problems(options, job),
@@ -105,6 +111,34 @@ def _model_problems(options: Options, job: str) -> Iterator[str]:
     for name in filter(options.asks_for, CHANCE_OPTIONS):
         if name not in MODELS[model].takes:
             yield f"{flag(name)} does not apply to --model {model}. Drop one."
+
+
+def _time_problems(options: Options, job: str) -> Iterator[str]:
+    timed = [name for name in ("deadline", "delay") if options.asks_for(name)]
+    if timed and options.max_steps is not None:
+        yield f"{flag(timed[0])} counts time, and --max-steps counts steps. Give one."
+    if timed == ["deadline"] and (options.p or options.model == "wc"):  # so no fit is in use
+        yield NO_DELAYS
+    if timed == ["delay"] and (job == COMPARE or options.trials == 0):
+        yield "Without --deadline, --delay only times the estimate of one list. Add one or drop it."
+    for name in timed + ["accept"] * options.asks_for("accept"):
+        if options.cascades == "dataframe":
+            yield f"{flag(name)} does not run with --cascades dataframe. Drop one."
+
+
+def _uncertainty_problems(options: Options, job: str) -> Iterator[str]:
+    if isinstance(options.accept, str) and options.vertices is None:
+        yield f"--accept {options.accept} is a column, and so needs --vertices. Or give a chance."
+    if len(options.scales) == 1:
+        return
+    for name in filter(options.asks_for, ("target", "group_target", "previous")):
+        yield f"{flag(name)} takes one --scale, not several. Drop one."
+    entry = ALGORITHMS.get(options.algorithm or AUTO)
+    if job == SELECT and entry and entry.on_frames:
+        yield (
+            f"{options.algorithm} cannot pick one list for several of --scale. "
+            "Give one, or leave --algorithm out."
+        )
 
 
 def _estimate_problems(options: Options, job: str) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,11 @@ PERCENTILES = (5, 25, 50, 75, 95)
 _VISITS_BY_STEP = 5_000_000  # to spend on the shares of the steps
 _FEWEST_BY_STEP = 20
 _MOST_STEPS = 100  # listed one by one; the last entry takes in all later ones
+_DAY = 86_400
+# Seconds between the entries of `by_time`: the first of these that gives few enough.
+_TIME_STEPS = 1, 10, 60, 600, 3600, 6 * 3600, _DAY, 7 * _DAY, 30 * _DAY, 365 * _DAY
+_LONGEST_CHAIN = 100  # of long delays, that is followed where there is no deadline
+_NEARLY_ALL = 0.995  # of the reach, at which `by_time` ends where there is no deadline
 
 
 def facts_of(campaign: Campaign, found: Estimate, people: float) -> dict[str, Any]:
@@ -39,6 +45,8 @@ def facts_of(campaign: Campaign, found: Estimate, people: float) -> dict[str, An
         "percentiles": None,
         "by_step": _by_step(cascades, tally, mean - beyond, beyond),
     }
+    if cascades.experiment.model.delays:
+        spread["by_time"] = _by_time(cascades, tally, mean - beyond, beyond)
     if len(sizes):  # each percentile is the size of a real cascade
         figures = np.percentile(sizes, PERCENTILES, method="inverted_cdf").tolist()
         spread["percentiles"] = dict(zip(map(str, PERCENTILES), figures, strict=True))
@@ -57,7 +65,18 @@ def facts_of(campaign: Campaign, found: Estimate, people: float) -> dict[str, An
         {"group": group.name, "size": group.size, "mean": float(reach), "stderr": finite(error)}
         for group, reach, error in zip(campaign.groups, tally.groups.means[0], errors, strict=True)
     ]
-    return {"spread": spread, "groups": groups} if groups else {"spread": spread}
+    facts: dict[str, Any] = {"spread": spread, "groups": groups} if groups else {"spread": spread}
+    if campaign.has_acceptance:
+        facts["acceptance"] = _acceptance(campaign, cascades.experiment.lists[0])
+    return facts
+
+
+def _acceptance(campaign: Campaign, keys: list[int]) -> dict[str, float | None]:
+    """Return how many of the seeds are expected to accept, and what those would cost."""
+    rows, spend = campaign.rows_of(keys), None
+    if campaign.has_costs:
+        spend = sum(row["accept"] * float(row["cost"]) for row in rows)
+    return {"seeds": sum(row["accept"] for row in rows), "spend": spend}
 
 
 def with_dropouts(table: pd.DataFrame, found: list[Dropout], graph: Graph) -> pd.DataFrame:
@@ -75,10 +94,9 @@ def _by_step(
     cascades: Cascades, tally: Tally, at_first: float, beyond: float
 ) -> list[float] | None:
     """Return the spread after each step. Fewer trials give the steps' shares of `beyond`."""
-    trials = max(
-        int(_VISITS_BY_STEP * tally.trials / max(tally.people, tally.trials)), _FEWEST_BY_STEP
-    )
-    sums = cascades.sums_by_step(min(trials, tally.trials))
+    if cascades.experiment.model.deadline is not None:
+        return None
+    sums = cascades.sums_by_step(_trials_for_shares(tally))
     if sums is None:
         return None
     later = np.cumsum(sums[1:])
@@ -86,3 +104,30 @@ def _by_step(
     if not later.any():
         return [at_first, at_first + beyond] if beyond else [at_first]
     return [at_first, *(at_first + beyond * later / later[-1]).tolist()]
+
+
+def _by_time(
+    cascades: Cascades, tally: Tally, at_first: float, beyond: float
+) -> list[dict[str, float]] | None:
+    """As `_by_step`, at round times. The last is the deadline, or takes in all later times."""
+    model = cascades.experiment.model
+    if model.delays is None or model.max_steps is not None:
+        return None
+    horizon = model.deadline or _LONGEST_CHAIN * float(model.delays.quantile(0.95))
+    if (found := cascades.sums_by_time(_trials_for_shares(tally), horizon)) is None:
+        return None
+    ends, sums = found
+    later = np.cumsum(sums) - sums[0]
+    shares = later / later[-1] if later[-1] else (ends > 0) * 1.0
+    end = model.deadline or ends[np.searchsorted(shares, _NEARLY_ALL)]
+    fitting = (step for step in _TIME_STEPS if end / step <= _MOST_STEPS)
+    step = next(fitting, _TIME_STEPS[-1] * math.ceil(end / _TIME_STEPS[-1] / _MOST_STEPS))
+    times = step * np.arange(math.ceil(end / step) + 1.0)
+    times[-1] = model.deadline or times[-1]
+    means = at_first + beyond * np.append(np.interp(times[:-1], ends, shares), 1)
+    return [{"seconds": t, "mean": m} for t, m in zip(times.tolist(), means.tolist(), strict=True)]
+
+
+def _trials_for_shares(tally: Tally) -> int:
+    affordable = int(_VISITS_BY_STEP * tally.trials / max(tally.people, tally.trials))
+    return min(max(affordable, _FEWEST_BY_STEP), tally.trials)

@@ -26,6 +26,7 @@ from imax_spark.pipeline.run import Run
 from imax_spark.selection.degree.problem import DegreeProblem
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.confirmation import meet_targets
+from imax_spark.selection.planning.scenarios import select_for_all
 from imax_spark.selection.problem import Certificate, Problem, Selection
 from imax_spark.selection.registry import ALGORITHMS
 
@@ -158,9 +159,12 @@ def select(
 
     given = run.options.given()
     parameters = {name: given[name] for name in entry.parameters if name in given}
-    function, k = partial(entry.function(place), **parameters), k or seed_count(run)
+    function, k = entry.function(place), k or seed_count(run)
+    function = partial(function, **parameters) if parameters else function
     if not entry.on_frames:
         with refusing_too_many_samples(algorithm):
+            if len(run.options.scales) > 1 and not aside:
+                return record(select_for_all(_scenarios(run, k, place), function), True)
             return record(meet_targets(problem_of(run, model, k, place), function), True)
     resumed = _shifted(earlier.picks, started) if earlier else None
     with run.scratch.scope() as scratch:
@@ -169,6 +173,16 @@ def select(
             resumed, finish_round,
         )  # fmt: skip
         return record(_after_included(problem, function), True)
+
+
+def _scenarios(run: Run, k: int, place: str) -> list[Problem]:
+    """Return a problem for each --scale. Their sets are in memory together."""
+    problems, scales = [], run.options.scales
+    for scaled in map(run.at_scale, scales):
+        simulator = scaled.simulator(scaled.models[0], place, place)
+        simulator = replace(simulator, memory_budget=simulator.memory_budget // len(scales))
+        problems.append(Problem.of(simulator, k, bool(run.options.certify) and not problems))
+    return problems
 
 
 @contextmanager
@@ -207,4 +221,4 @@ def _facts(selection: Selection) -> dict[str, Any]:
 def _restore(facts: dict[str, Any]) -> Selection:
     picks, proof = Picks(**facts["picks"]), facts["certificate"]
     picks.money = None if picks.money is None else Decimal(picks.money)
-    return Selection(picks, proof and Certificate(**proof))
+    return Selection(picks, proof and Certificate(**proof), own_bests=facts.get("own_bests", []))

@@ -31,6 +31,7 @@ class Selection:
     certificate: Certificate | None = None
     reserves: list[int] = field(default_factory=list)  # the next picks, should a target be missed
     is_the_most: bool = False  # whether the limits allow no more towards a target
+    own_bests: list[list[int]] = field(default_factory=list)  # of each of several settings
 
 
 class Samples:

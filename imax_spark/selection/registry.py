@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from imax_spark.selection.problem import Selection
 
 # Options that change what is asked for, and that a degree says nothing about.
-GOALS = ("value", "beyond_seeds", "target", "group_target")
+GOALS = ("value", "beyond_seeds", "target", "group_target", "deadline", "accept")
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ ALGORITHMS = {
     "degree-discount": _discount("degree"),
     "neighbors-remove": _heuristic("neighbors_remove", "hops", searches=True),
     "degree-decrease": _heuristic("decrease", "alpha", "beta", "cutoff", searches=True),
-    "random": Algorithm("degree.random_order:on_frames", goals=("value",)),
+    "random": Algorithm("degree.random_order:on_frames", goals=("value", "deadline", "accept")),
     "greedy": _on_cascades("greedy"),
     "celf": _on_cascades("celf"),
     "tim": _on_reverse_sets("tim", "epsilon"),

@@ -14,7 +14,7 @@ from imax_spark.selection.tuning import Tuning
 
 def campaign_on(graph, **options):
     with graph.scratch.settings():
-        return build_campaign(graph, graph.scratch, CampaignOptions(**options))
+        return build_campaign(graph, graph.scratch.inner(), CampaignOptions(**options))
 
 
 def problem_of(campaign, model, k, seed=0, place="broadcast", memory=2**32, **tuning):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial, reduce
@@ -14,11 +15,26 @@ import pyarrow as pa
 
 from imax_spark.cluster.tasks.workers import Shared, WholeArrays, Workers, split
 from imax_spark.diffusion.cascades.sharded import is_certain
-from imax_spark.diffusion.edge_samplers import edge_sampler, forward_edges, step_limit
+from imax_spark.diffusion.edge_samplers import (
+    TICKS,
+    edge_sampler,
+    forward_edges,
+    search_until,
+    step_limit,
+)
 from imax_spark.diffusion.estimate import Cascades, Experiment
 from imax_spark.diffusion.goal import Counting
 from imax_spark.diffusion.joined_shards import JoinedShards
-from imax_spark.diffusion.kernels.cascade import Details, new_state, run_cascades, sum_by_step
+from imax_spark.diffusion.kernels.cascade import (
+    BINS_IN_A_DOUBLING,
+    Details,
+    Invited,
+    new_state,
+    run_cascades,
+    sum_by_step,
+    sum_by_time,
+)
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.shard_views import forward_views
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.compact import compact_copy
@@ -28,6 +44,7 @@ _NOT_WORTH_A_JOB = 50_000_000  # tries, were every edge to get one: sooner done 
 _HIT_BYTES = 24
 _BLOCKS = 256  # a round is cut by its size alone, so that sums do not depend on the cores
 _BLOCK_CELLS = 1 << 15  # few enough to stay in the cache
+_ALL = np.zeros(0)  # in place of the chances to accept
 
 
 @dataclass(frozen=True)
@@ -35,12 +52,13 @@ class Trials:
     """All that a task needs to run blocks of trials."""
 
     edges: WholeArrays  # with the vertices' `keys`
-    columns: WholeArrays  # reached, values, groups
+    columns: WholeArrays  # reached, values, groups, and `accept` if seeds may decline
     lists: list[list[int]]  # of keys
     counting: Counting
     stream: np.uint64
     steps: int
     count_hits: bool
+    model: Model
 
     def __call__(self, job: tuple[Sequence[range], float]) -> tuple[list[Tally], pa.Table]:
         blocks, deadline = job
@@ -48,10 +66,14 @@ class Trials:
         state, no_hits = new_state(edges), np.zeros((2, 0), np.int32)
         hits = np.zeros((2, len(edges.offsets) - 1), np.int32) if self.count_hits else no_hits
         lists, tallies = self.indices(), list[Tally]()
+        search = search_until(edges, self.model.delays, self.model.deadline)
+        steps, chances = search.ticks if search else self.steps, columns.get("accept")
+        ranks = np.zeros(0 if chances is None else len(chances), np.int32)
         for block in blocks:
             if tallies and time.time() > deadline:
                 break
             gains = self.counting.blank(len(block))
+            counted_from = None if chances is None else np.full(gains.curves.shape, -1, np.int32)
             for row, seeds in enumerate(lists):
                 curves = np.zeros((len(block), len(seeds)))
                 details = Details(
@@ -62,13 +84,19 @@ class Trials:
                     gains.added_in_groups,
                     np.zeros(len(block)) if row else gains.people,
                 )
+                invited = None
+                if chances is not None and counted_from is not None:
+                    ranks[lists[row - 1]], ranks[seeds] = 0, 1 + np.arange(len(seeds))
+                    invited = Invited(chances, ranks, counted_from[:, row])
                 run_cascades(
-                    edges, state, self.stream, block.start, self.steps, columns["reached"], seeds,
-                    columns["values"], details, curves,
+                    edges, state, self.stream, block.start, steps, columns["reached"], seeds,
+                    columns["values"], details, curves, search, invited,
                 )  # fmt: skip
                 gains.curves[:, row, : len(seeds)] = curves
                 gains.curves[:, row, len(seeds) :] = curves[:, -1:]
                 gains.already[:, row, : len(seeds)] = details.already
+            if counted_from is not None:
+                gains = gains._replace(already=counted_from < 0, counted_from=counted_from)
             tallies.append(self.counting.tally(gains))
         met = np.flatnonzero(hits.any(axis=0))
         already, added = hits[:, met].astype(np.int64)
@@ -85,7 +113,15 @@ class Trials:
         edges, columns = edge_sampler(self.edges.arrays), self.columns.arrays
         return sum_by_step(
             edges, new_state(edges), self.stream, trials.start, len(trials), self.steps,
-            columns["reached"], self.indices()[0], columns["values"],
+            columns["reached"], self.indices()[0], columns["values"], columns.get("accept", _ALL),
+        )  # fmt: skip
+
+    def by_time(self, seconds: float, trials: range) -> np.ndarray:
+        edges, columns = edge_sampler(self.edges.arrays), self.columns.arrays
+        return sum_by_time(
+            edges, new_state(edges), self.stream, trials.start, len(trials),
+            search_until(edges, self.model.delays, seconds),
+            columns["reached"], self.indices()[0], columns["values"], columns.get("accept", _ALL),
         )  # fmt: skip
 
 
@@ -96,6 +132,7 @@ class WholeCascades(Cascades):
         self.trials = Trials(
             edges, columns, experiment.lists, self.counting, experiment.stream,
             step_limit(experiment.graph, experiment.model), experiment.count_reach,
+            experiment.model,
         )  # fmt: skip
 
     def run(self, first: int, count: int, deadline: float) -> Tally:
@@ -123,6 +160,21 @@ class WholeCascades(Cascades):
         parts = self._map(self.trials.by_step, jobs, trials)
         return reduce(np.polynomial.polynomial.polyadd, parts)  # they differ in length
 
+    def sums_by_time(self, trials: int, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+        jobs = split(range(trials), self._workers.tasks)
+        sums = np.sum(self._map(partial(self.trials.by_time, seconds), jobs, trials), axis=0)
+        ends = 2 ** (np.arange(len(sums)) / BINS_IN_A_DOUBLING) / TICKS * seconds
+        return np.append(0, ends[1:]), sums
+
+    @property
+    def is_certain(self) -> bool:
+        is_plain = self.trials.model.deadline is None and not self.experiment.goal.has_acceptance
+        return is_plain and self._has_no_chance_edges
+
+    @property
+    @abstractmethod
+    def _has_no_chance_edges(self) -> bool: ...
+
     def _map(self, task: Callable[[Any], Any], jobs: Sequence[Any], cascades: int) -> list[Any]:
         return self._workers.map(task, jobs, self.trials.edges, self.trials.columns)
 
@@ -134,7 +186,7 @@ class JoinedCascades(WholeCascades):
         super().__init__(experiment, joined, joined)
 
     @cached_property
-    def is_certain(self) -> bool:
+    def _has_no_chance_edges(self) -> bool:
         graph, model, goal = self.experiment.graph, self.experiment.model, self.experiment.goal
         return all(forward_views(graph, model, goal).map_all(is_certain))
 
@@ -163,7 +215,8 @@ class MappedCascades(WholeCascades):
         self._values = columns.get("value", np.ones(len(self._compact.keys)))
         values = self._values if goal.has_values else np.zeros(0)
         groups = columns.get("group", np.zeros(0)).astype(np.int32)
-        shared = Shared({"reached": self._reached, "values": values, "groups": groups})
+        chances = {"accept": columns["accept"]} if "accept" in columns else {}
+        shared = Shared({"reached": self._reached, "values": values, "groups": groups, **chances})
         super().__init__(experiment, forward_edges(graph, self._model), shared)
 
     def _map(self, task: Callable[[Any], Any], jobs: Sequence[Any], cascades: int) -> list[Any]:
@@ -174,14 +227,14 @@ class MappedCascades(WholeCascades):
         return super()._map(task, jobs, cascades)
 
     @cached_property
-    def is_certain(self) -> bool:
+    def _has_no_chance_edges(self) -> bool:
         chances = self._model.chances(self._compact)
         return not ((chances > 0) & (chances < 1)).any()
 
     def _reachable(self, row: int) -> float:
         chances = self._model.chances(self._compact)
         possible = self._closure(self.trials.indices()[row], chances > 0)
-        certain = self._closure(self._reached, chances >= 1)
+        certain = self._closure(self._reached, (chances >= 1) & (self._model.deadline is None))
         return float(self._values[np.setdiff1d(possible, certain)].sum())
 
     def _closure(self, sources: np.ndarray, usable: np.ndarray) -> np.ndarray:

@@ -95,7 +95,7 @@ class ReverseEstimate(Cascades):
         in_group = kinds[:, -1, None] == np.arange(goal.group_count)
         lone_by_group = (lone[0, :, None] * self.counting.groups).cumsum(axis=0)
         own = count * self.counting.values.sum(axis=1)
-        if goal.reached_count:  # some of whom reach the seeds anyway
+        if not goal.seeds_surely_add_themselves:
             own = count * self._own.sum(axis=1) + repeats @ rooted[:, :, -1]
         return Tally(
             Moments.of(counted + lone.cumsum(axis=1), repeats),
@@ -125,7 +125,7 @@ class ReverseEstimate(Cascades):
         first[trace.statuses == MET_SENTINEL] = 0
         first[trace.statuses > MET_SENTINEL] = self._width
         met, rooted = first < self._width, np.full_like(first, self._width)
-        rooted[met] = rank_of(trace.roots[met])
+        rooted[met] = np.maximum(rank_of(trace.roots[met]), first[met])  # should the root decline
         return first, rooted, trace.roots, RRSets(len(first), trace.visits)
 
     def _reachable(self, row: int) -> float:

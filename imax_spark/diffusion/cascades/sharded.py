@@ -130,7 +130,7 @@ def _sums(cells: np.ndarray, values: np.ndarray, shape: tuple[int, ...]) -> np.n
 
 def is_certain(view: ShardView, _: None) -> bool:
     if view.kind == ONE_P:
-        return view.model.p in (0, 1)
+        return view.model.scaled_p in (0, 1)
     tries = view.edge_arrays()
     chances = tries["highs"] - tries.get("lows", 0)
     return not ((chances > 0) & (chances < 1)).any()

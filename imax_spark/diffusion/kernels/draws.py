@@ -61,6 +61,12 @@ def uniform(bits: np.uint64) -> float:
 
 
 @inlined
+def accepts(chances: np.ndarray, key: np.uint64, vertex: int) -> bool:
+    """Whether the vertex would say yes to being a seed, in the trial with this key."""
+    return uniform(draw(draw(key, -5), vertex)) < chances[vertex]
+
+
+@inlined
 def stratified(stream: np.uint64, index: int) -> float:
     """Return a uniform draw. The first 2^m of a stream fall one into each of 2^m equal intervals.
 

@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from imax_spark.compiled import compiled, inlined
-from imax_spark.diffusion.kernels.draws import draw, stratified, uniform
+from imax_spark.diffusion.kernels.cascade import CascadeState, next_base
+from imax_spark.diffusion.kernels.draws import accepts, draw, stratified, uniform
 from imax_spark.diffusion.kernels.live import EdgeSampler, live_heads, some_live_heads
+from imax_spark.diffusion.kernels.timed import Search, abandon, earliest, is_over, pass_on
 
 # Marks above any set's number, so that one comparison tells a new vertex from all the others.
 SENTINEL = 2**31 - 2
@@ -130,6 +132,83 @@ def _fill(
             sizes[kept] = back - filled
             filled, kept = back, kept + 1
     return filled, kept, stopped, work, drawn
+
+
+@compiled
+def search_sets(
+    edges: EdgeSampler,
+    roots: Roots,
+    marks: np.ndarray,
+    state: CascadeState,
+    stream: np.uint64,
+    first: int,
+    count: int,
+    search: Search,
+    keep: bool,
+    work_limit: int,
+    met_by_set: np.ndarray,
+    chances: np.ndarray,
+    root_may_decline: bool,
+) -> tuple[int, int, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """As `sample_sets`, by a search in time, and without the members who would decline.
+
+    With empty `chances` nobody does. The last result holds the roots of the sets that were kept.
+    """
+    any_reached, members = (marks == REACHED).any(), np.empty(65536, np.uint32)
+    sizes, kept_roots = np.empty(count * keep, np.int32), np.empty(count * keep, np.uint32)
+    stopped_roots = np.empty(count, np.uint32)
+    filled = kept = stopped = work = drawn = 0
+    while drawn < count and work < work_limit:
+        key, root = draw(stream, first + drawn), _root(roots, stratified(stream, first + drawn))
+        visits, size, met = _search_set(
+            edges, roots, marks, state, key, root, search, any_reached, chances, root_may_decline
+        )
+        if len(met_by_set):
+            met_by_set[drawn] = met
+        stopped_roots[stopped] = root
+        drawn, work, stopped = drawn + 1, work + visits + 1, stopped + (met == SENTINEL)
+        if keep and not met:
+            if filled + size > len(members):
+                members = np.concatenate((members[:filled], np.empty(filled + size, np.uint32)))
+            for place in range(size):
+                members[filled + place] = state.queue[place]
+            sizes[kept], kept_roots[kept] = size, root
+            filled, kept = filled + size, kept + 1
+    return drawn, work, members[:filled], sizes[:kept], stopped_roots[:stopped], kept_roots[:kept]
+
+
+@inlined
+def _search_set(
+    edges: EdgeSampler,
+    roots: Roots,
+    marks: np.ndarray,
+    state: CascadeState,
+    key: np.uint64,
+    root: np.uint32,
+    search: Search,
+    any_reached: bool,
+    chances: np.ndarray,
+    root_may_decline: bool,
+) -> tuple[int, int, int]:
+    """Put one set into the queue. Return the visits, its size, and the highest mark that it met."""
+    times, queue, before, buffer, _ = state
+    base = next_base(times, search.ticks)
+    queue[0], times[root] = root, base + search.ticks
+    visits, size, back, met, vertex = 0, 0, 1, 0, root
+    live = some_live_heads(edges, key, root, uniform(draw(key, -3)) * roots.any_live[root], buffer)
+    while True:
+        checked = size
+        back = pass_on(search, times, queue, before, key, vertex, buffer[:live], base, back)
+        for member in queue[checked:back]:
+            is_sure = not len(chances) or (member == root and not root_may_decline)
+            if is_sure or marks[member] == REACHED or accepts(chances, key, member):
+                queue[size], size, met = member, size + 1, max(met, marks[member])
+        visits, back = visits + back - checked, size
+        if is_over(search) or met == REACHED or (met and not any_reached):
+            abandon(search)
+            return visits, size, met
+        vertex = earliest(search, times)
+        live = live_heads(edges, key, vertex, buffer, 0)
 
 
 @inlined

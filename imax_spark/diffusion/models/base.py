@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -13,6 +13,8 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.diffusion import edge_arrays
 from imax_spark.diffusion.kernels.live import EDGE_P
+from imax_spark.diffusion.models.delays import Delays
+from imax_spark.diffusion.models.scaling import scaled_chances, scaled_pairs
 from imax_spark.graph.compact import CompactGraph
 from imax_spark.graph.graph import Graph, Shape
 from imax_spark.graph.pairs import hazard_of
@@ -35,6 +37,9 @@ class Model(ABC):
 
     p: float | None = None  # the chance of every row, if there is one
     max_steps: int | None = None
+    scale: float = 1.0  # multiplies every row's chance, up to 1
+    delays: Delays | None = None
+    deadline: float | None = None  # in seconds; it needs `delays`
 
     name: ClassVar[str]  # its key in MODELS
     title: ClassVar[str]
@@ -57,6 +62,14 @@ class Model(ABC):
     def check(self, graph: Graph) -> None:  # noqa: B027 (most models suit any graph)
         """Raise InputError if the model does not suit the graph's own chances."""
 
+    @property
+    def scaled_p(self) -> float | None:
+        return None if self.p is None else min(self.p * self.scale, 1.0)
+
+    def without_limits(self) -> Model:
+        """Return the model with only what decides which edges are live."""
+        return replace(self, max_steps=None, delays=None, deadline=None)
+
     def depth(self, vertex_count: int) -> int:
         """The most steps that a cascade or a search can take."""
         return vertex_count if self.max_steps is None else min(self.max_steps, vertex_count)
@@ -64,7 +77,8 @@ class Model(ABC):
     # As a DataFrame
 
     def with_mass(self, graph: Graph) -> DataFrame:
-        return self._mass_on_frames(graph) if graph.shape.mass is None else graph.frame.edges
+        pairs = self._mass_on_frames(graph) if graph.shape.mass is None else graph.frame.edges
+        return scaled_pairs(pairs, self.scale)
 
     def with_intervals(self, graph: Graph) -> DataFrame:
         """Return the pairs with `low` and `high`: one is live if a uniform draw lies between."""
@@ -73,7 +87,8 @@ class Model(ABC):
 
     def fixed_pairs(self, graph: Graph) -> DataFrame:
         """Return the pairs with the figures that keep their chances when other pairs are gone."""
-        return self._with_hazard(graph).select("src", "dst", "count", "mass", "hazard")
+        pairs = replace(self, scale=1.0)._with_hazard(graph)
+        return pairs.select("src", "dst", "count", "mass", "hazard")
 
     def given_failures(self, pairs: DataFrame) -> DataFrame:
         """Return `fixed_pairs`, given that those marked as `spent` did not pass anything on."""
@@ -81,19 +96,20 @@ class Model(ABC):
 
     def _with_hazard(self, graph: Graph) -> DataFrame:
         if graph.shape.mass is not None:
-            return graph.frame.edges
+            return self.with_mass(graph)
         hazard = F.col("count") * hazard_of(F.col("mass") / F.col("count"))
-        return self._mass_on_frames(graph).withColumn("hazard", hazard)
+        return self.with_mass(graph).withColumn("hazard", hazard)
 
     # As arrays
 
     def mass(self, compact: CompactGraph) -> np.ndarray:
-        return self._mass_in_memory(compact) if compact.mass is None else compact.mass
+        mass = self._mass_in_memory(compact) if compact.mass is None else compact.mass
+        return mass if self.scale == 1 else np.minimum(mass * self.scale, compact.counts)
 
     def chances(self, compact: CompactGraph) -> np.ndarray:
         """Return the chance that each pair is live."""
         if compact.hazard is not None:
-            return -np.expm1(-compact.hazard)
+            return scaled_chances(compact, self.scale)
         return edge_arrays.any_succeeds(self.mass(compact) / compact.counts, compact.counts)
 
     def intervals(self, compact: CompactGraph) -> Arrays:
@@ -111,7 +127,7 @@ class Model(ABC):
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
         """Return what an edge sampler of this kind needs beside the shard (see `edge_arrays`)."""
         high = shard.arrays.get("high")
-        chances = -np.expm1(-shard.arrays["hazard"]) if high is None else high
+        chances = scaled_chances(shard, self.scale) if high is None else high
         return edge_arrays.p_for_each_edge(shard, chances)
 
     def bytes_of_pairs(self, shape: Shape, backward: bool) -> tuple[int, int]:

@@ -42,11 +42,11 @@ class IndependentCascade(Model):
         return ONE_P if has_few_repeats(shape) else EDGE_P
 
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
-        if self.p is None:
+        if (p := self.scaled_p) is None:
             return super().sampler_arrays(shard, kind)
         if kind == ONE_P:
-            return edge_arrays.one_p(shard, self.p)
-        return edge_arrays.p_for_each_edge(shard, edge_arrays.any_succeeds(self.p, shard.counts))
+            return edge_arrays.one_p(shard, p)
+        return edge_arrays.p_for_each_edge(shard, edge_arrays.any_succeeds(p, shard.counts))
 
     def bytes_of_pairs(self, shape: Shape, backward: bool) -> tuple[int, int]:
         if not has_few_repeats(shape):

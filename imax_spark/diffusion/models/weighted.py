@@ -38,7 +38,7 @@ class WeightedCascade(Model):
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
         if shard.arrays.keys() & {"high", "hazard"}:
             return super().sampler_arrays(shard, kind)
-        into = 1 / np.maximum(shard.rows, 1)
+        into = np.minimum(self.scale / np.maximum(shard.rows, 1), 1)
         if kind == VERTEX_P:
             return edge_arrays.p_for_each_vertex(shard, into)
         chances = edge_arrays.any_succeeds(shard.pairs.of_tails(into), shard.counts)

@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from imax_spark.cluster.tasks.workers import Shared, Workers, split
-from imax_spark.diffusion.edge_samplers import edge_sampler, forward_edges, step_limit
+from imax_spark.diffusion.edge_samplers import edge_sampler, forward_edges, search_until, step_limit
 from imax_spark.diffusion.kernels.cascade import new_state, sum_marginal_gains
 from imax_spark.diffusion.kernels.draws import stream_key
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph.compact import compact_copy
 
@@ -22,7 +23,8 @@ class _SumOfGains:
     """All that a task needs to sum some candidates' gains over a range of samples."""
 
     edges: Shared
-    goal: Shared  # reached, values, deductions
+    goal: Shared  # reached, values, deductions, chances to accept
+    model: Model
     stream: np.uint64
     steps: int
     seeds: np.ndarray
@@ -31,11 +33,16 @@ class _SumOfGains:
 
     def __call__(self, samples: range) -> np.ndarray:
         edges = edge_sampler(self.edges.arrays)
-        reached, values, deductions = self.goal.arrays.values()
+        reached, values, deductions, chances = self.goal.arrays.values()
+        search = search_until(edges, self.model.delays, self.model.deadline)
+        if len(deductions) and len(chances):  # a seed who declines does not count if reached later
+            values = values.copy()
+            values[self.seeds] = 0
         return sum_marginal_gains(
-            edges, new_state(edges), self.stream, samples.start, len(samples), self.steps,
+            edges, new_state(edges), self.stream, samples.start, len(samples),
+            search.ticks if search else self.steps,
             np.concatenate([reached, self.seeds]), self.candidates, self.hub, values, len(reached),
-            deductions,
+            deductions, chances, search,
         )  # fmt: skip
 
 
@@ -50,8 +57,9 @@ class CascadeGains:
         self._unit = 2.0 ** (math.ceil(math.log2(self.vertices.values.sum() or 1)) - _VALUE_BITS)
         whole, reached = np.rint(self.vertices.values / self._unit), self.vertices.reached
         figures = {"reached": reached, "values": whole, "deductions": goal.deductions(whole)}
+        figures["chances"] = self.vertices.acceptance
         self._shared = forward_edges(graph, model), Shared(figures)
-        self._draws = stream_key(simulator.random_seed, "greedy"), step_limit(graph, model)
+        self._draws = model, stream_key(simulator.random_seed, "greedy"), step_limit(graph, model)
         self._workers = Workers(graph.scratch)
 
     def of(self, candidates: np.ndarray, seeds: list[int]) -> np.ndarray:

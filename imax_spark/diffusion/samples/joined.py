@@ -30,24 +30,27 @@ from imax_spark.graph.shards.arrays import narrowed
 class KeyedDrawer:
     """As `SetDrawer`, for vertices that come and go as keys."""
 
-    joined: JoinedShards
-    steps: int
-    request: SetRequest
+    by_key: SetDrawer  # whose sentinels are keys
 
     def sets(self, numbers: range, work_limit: int = NO_LIMIT) -> RRSets:
-        keys, sets = self.joined.arrays["keys"], self._drawer()(numbers, work_limit)
+        keys, sets = self._keys, self._drawer()(numbers, work_limit)
         members, roots = narrowed(keys[sets.members]), narrowed(keys[sets.stopped_roots])
-        return replace(sets, members=members, stopped_roots=roots)
+        listed = None if sets.listed_roots is None else narrowed(keys[sets.listed_roots])
+        return replace(sets, members=members, stopped_roots=roots, listed_roots=listed)
 
     def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
-        keys = self.joined.arrays["keys"]
+        keys = self._keys
         trace = self._drawer().trace(np.searchsorted(keys, seeds), work_limit, numbers)
         return trace._replace(roots=narrowed(keys[trace.roots]), hit_seeds=keys[trace.hit_seeds])
 
+    @property
+    def _keys(self) -> np.ndarray:
+        return self.by_key.edges.arrays["keys"]
+
     def _drawer(self) -> SetDrawer:
-        sentinels = np.searchsorted(self.joined.arrays["keys"], self.request.sentinels)
-        request = self.request._replace(sentinels=sentinels)
-        return SetDrawer(self.joined, self.joined, self.steps, request)
+        request = self.by_key.request
+        sentinels = np.searchsorted(self._keys, request.sentinels)
+        return replace(self.by_key, request=request._replace(sentinels=sentinels))
 
 
 class JoinedSampler(ShardedSampler):
@@ -64,22 +67,25 @@ class JoinedSampler(ShardedSampler):
     ) -> None:
         super().__init__(graph, model, goal, random_seed, memory_budget)
         self._joined, self._workers = joined, Workers(graph.scratch)
+        self._drawer = partial(
+            SetDrawer, joined, joined, self.views.steps, model, goal.counts_seeds
+        )
 
     def trace(
         self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
     ) -> Trace:
-        drawer = KeyedDrawer(self._joined, self.views.steps, SetRequest(stream, seeds[:1], True))
+        drawer = KeyedDrawer(self._drawer(SetRequest(stream, seeds[:1], True)))
         trace = partial(drawer.trace, seeds)
         return trace_in_tasks(self._workers, trace, numbers, most_visits, self._joined)
 
     def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, JoinedShards]:
-        return SetDrawer(self._joined, self._joined, self.views.steps, request), self._joined
+        return self._drawer(request), self._joined
 
     def batch_size(self, like: RRSets) -> int:
         return traceable_at_once(self._workers, like)
 
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
-        drawer = KeyedDrawer(self._joined, self.views.steps, request)
+        drawer = KeyedDrawer(self._drawer(request))
         draw = partial(drawer.sets, work_limit=sampler.PROBE_WORK)
         cached = self._joined.cached
         if cached.home and cached.is_here():  # on this machine, and sooner done than a task starts
@@ -87,6 +93,6 @@ class JoinedSampler(ShardedSampler):
         return self._workers.map(draw, [numbers], self._joined)[0]
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
-        drawer = KeyedDrawer(self._joined, self.views.steps, request)
+        drawer = KeyedDrawer(self._drawer(request))
         jobs = ranges_for_tasks(self._workers, numbers, like)
         return self._workers.map(drawer.sets, jobs, self._joined)

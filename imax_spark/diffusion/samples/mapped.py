@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,11 +13,18 @@ import numpy as np
 
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.workers import Shared, WholeArrays, Workers, split
-from imax_spark.diffusion.edge_samplers import backward_edges, edge_sampler, step_limit
+from imax_spark.diffusion.edge_samplers import (
+    backward_edges,
+    edge_sampler,
+    search_until,
+    step_limit,
+)
 from imax_spark.diffusion.goal import Goal, RootWeights, balancing_scales
+from imax_spark.diffusion.kernels.cascade import UNLIMITED, new_state
 from imax_spark.diffusion.kernels.levels import MET_REACHED, MET_SENTINEL, OPEN
 from imax_spark.diffusion.kernels.live import new_buffer
-from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets
+from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets, search_sets
+from imax_spark.diffusion.kernels.timed import new_search
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.reachability import Reachability
@@ -38,8 +45,10 @@ class SetDrawer:
     """All that a task needs to draw a range of sets. Vertices are indices here."""
 
     edges: WholeArrays
-    roots: WholeArrays  # the arrays of Roots, and `reached`
+    roots: WholeArrays  # the arrays of Roots, `reached`, and `accept` if seeds may decline
     steps: int
+    model: Model
+    root_may_decline: bool  # see `Goal`
     request: SetRequest
 
     def __call__(
@@ -48,16 +57,25 @@ class SetDrawer:
         edges, arrays = edge_sampler(self.edges.arrays), self.roots.arrays
         marks = np.zeros(len(edges.offsets) - 1, np.int32)
         marks[self.request.sentinels], marks[arrays["reached"]] = SENTINEL, REACHED
-        drawn = sample_sets(
-            edges, Roots(*(arrays[name] for name in Roots._fields)), marks, new_buffer(edges),
-            self.request.stream, numbers.start, min(len(numbers), work_limit), self.steps,
-            self.request.keep, work_limit, marks[:0] if met_by_set is None else met_by_set,
+        roots, chances = Roots(*(arrays[name] for name in Roots._fields)), arrays.get("accept")
+        which = self.request.stream, numbers.start, min(len(numbers), work_limit)
+        wanted = self.request.keep, work_limit, marks[:0] if met_by_set is None else met_by_set
+        search = search_until(edges, self.model.delays, self.model.deadline)
+        if search is None and chances is None:
+            buffer = new_buffer(edges)
+            return RRSets(*sample_sets(edges, roots, marks, buffer, *which, self.steps, *wanted))
+        if search is None:  # each pair takes a step, or no time at all
+            delays = np.full(1, self.steps != UNLIMITED, np.int32)
+            search = new_search(edges, max(self.steps, 0), delays)
+        *drawn, kept_roots = search_sets(
+            edges, roots, marks, new_state(edges), *which, search, *wanted,
+            np.zeros(0) if chances is None else chances, self.root_may_decline,
         )  # fmt: skip
-        return RRSets(*drawn)
+        return replace(RRSets(*drawn), listed_roots=None if chances is None else kept_roots)
 
     def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
         met = np.zeros(len(numbers), np.int32)
-        sets = self(numbers, work_limit, met)
+        sets = replace(self, root_may_decline=True)(numbers, work_limit, met)
         met, roots = met[: sets.drawn], np.zeros(sets.drawn, np.uint32)
         roots[met == 0], roots[met == SENTINEL] = sets.roots, sets.stopped_roots
         statuses = np.select([met == SENTINEL, met == REACHED], [MET_SENTINEL, MET_REACHED], OPEN)
@@ -117,7 +135,12 @@ class MappedSampler(Sampler):
         guide = np.searchsorted(cumulative, np.arange(size) / size, side="right").astype(np.uint32)
         roots = Roots(vertices["any_live"], cumulative, guide)._asdict()
         reached = np.flatnonzero(columns.get("reached", [])).astype(np.uint32)
-        self._roots = Shared({**roots, "reached": reached})
+        chances = {"accept": columns["accept"]} if "accept" in columns else {}
+        self._roots = Shared({**roots, "reached": reached, **chances})
+
+    def _drawer(self, request: SetRequest) -> SetDrawer:
+        rules = self._steps, self._model, self.goal.counts_seeds
+        return SetDrawer(self._edges, self._roots, *rules, request)
 
     def for_candidates(self) -> Sampler:
         """Draw no roots that no candidate can reach, if most sets would be wasted on those."""
@@ -142,17 +165,15 @@ class MappedSampler(Sampler):
         if self.root_scales is not None and self.goal.has_values:
             return True  # it may be so in one group only
         sets = self.probe("waste", _SETS_TO_SEE_WASTE)
-        is_candidate = candidates[sets.members]
-        is_candidate[sets.offsets[:-1]] = False
+        is_candidate = candidates[sets.members] & (sets.members != sets.roots.repeat(sets.sizes))
         useful = np.unique(np.repeat(np.arange(len(sets.sizes)), sets.sizes)[is_candidate])
         return 2 * len(useful) < sets.drawn
 
     def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, WholeArrays]:
-        drawer = SetDrawer(self._edges, self._roots, self._steps, request)
-        return drawer, Shared({"keys": self._vertices["keys"]})
+        return self._drawer(request), Shared({"keys": self._vertices["keys"]})
 
     def gain_ranges(self, seeds: Sequence[int], stand_ins: Sequence[int]) -> np.ndarray | None:
-        if 4 * self._graph.shape.pairs > self.work_allowed:
+        if 4 * self._graph.shape.pairs > self.work_allowed or self.goal.has_acceptance:
             return None
         reachability = Reachability(self._graph, self._model, self.goal)
         numbers = self.numbers_of(seeds), self.numbers_of(stand_ins)
@@ -179,21 +200,15 @@ class MappedSampler(Sampler):
     def trace(
         self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
     ) -> Trace:
-        arrays = self._edges, self._roots
-        trace = partial(
-            SetDrawer(*arrays, self._steps, SetRequest(stream, seeds[:1], True)).trace, seeds
-        )
-        return trace_in_tasks(self._workers, trace, numbers, most_visits, *arrays)
+        trace = partial(self._drawer(SetRequest(stream, seeds[:1], True)).trace, seeds)
+        return trace_in_tasks(self._workers, trace, numbers, most_visits, self._edges, self._roots)
 
     def batch_size(self, like: RRSets) -> int:
         return traceable_at_once(self._workers, like)
 
     def _first_sets(self, request: SetRequest, numbers: range) -> RRSets:
-        return SetDrawer(self._edges, self._roots, self._steps, request)(
-            numbers, sampler.PROBE_WORK
-        )
+        return self._drawer(request)(numbers, sampler.PROBE_WORK)
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         jobs = ranges_for_tasks(self._workers, numbers, like)
-        draw = SetDrawer(self._edges, self._roots, self._steps, request)
-        return self._workers.map(draw, jobs, self._edges, self._roots)
+        return self._workers.map(self._drawer(request), jobs, self._edges, self._roots)

@@ -19,7 +19,7 @@ class Reachability:
         compact, vertices = compact_copy(graph), goal.campaign.arrays
         chances, self._size = model.chances(compact), len(compact.keys)
         self._possible_edges = _subgraph(compact.forward, chances > 0)
-        self._sure_edges = _subgraph(compact.forward, chances >= 1)
+        self._sure_edges = _subgraph(compact.forward, (chances >= 1) & (model.deadline is None))
         self._steps, self._reached = model.depth(self._size), vertices.reached
         self._values, self._exact_term = vertices.values, goal.exact_term
         self._distances = np.full(self._size, self._size + 1, np.int32)

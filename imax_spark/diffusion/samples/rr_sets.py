@@ -35,10 +35,13 @@ class RRSets:
     # Of a set with a sentinel only the root is kept; of one with someone reached, nothing.
     stopped_roots: np.ndarray = field(default_factory=_no_vertices)
     sentinels: Sequence[int] = ()  # keys of seeds that are certain, at which a set stops
+    # Where seeds may decline, a set lacks those who would. Its root may be one, and stands here.
+    listed_roots: np.ndarray | None = None
 
     @classmethod
     def join(cls, parts: list[RRSets], sentinels: Sequence[int] = ()) -> RRSets:
         parts = [cls(0), *parts]
+        is_listed = any(part.listed_roots is not None for part in parts)
         return cls(
             sum(part.drawn for part in parts),
             sum(part.visits for part in parts),
@@ -46,6 +49,7 @@ class RRSets:
             np.concatenate([part.sizes for part in parts]),
             np.concatenate([part.stopped_roots for part in parts]),
             sentinels,
+            np.concatenate([part.roots for part in parts]) if is_listed else None,
         )
 
     @property
@@ -64,14 +68,16 @@ class RRSets:
 
     @property
     def roots(self) -> np.ndarray:
-        return self.members[self.offsets[:-1]]
+        return self.members[self.offsets[:-1]] if self.listed_roots is None else self.listed_roots
 
     def stopping(self, covered: np.ndarray, sentinels: Sequence[int]) -> RRSets:
         """Return the sets as they would have been drawn with sentinels that cover those marked."""
         members, sizes = self.members[np.repeat(~covered, self.sizes)], self.sizes[~covered]
         stopped = np.concatenate([self.stopped_roots, self.roots[covered]])
         # What finding a sentinel takes is not known yet, so count the visits that remain.
-        return RRSets(self.drawn, len(members) + self.drawn, members, sizes, stopped, sentinels)
+        visits = len(members) + self.drawn
+        roots = None if self.listed_roots is None else self.listed_roots[~covered]
+        return RRSets(self.drawn, visits, members, sizes, stopped, sentinels, roots)
 
     def restricted_to(self, numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Replace each member by its place in `numbers`, or drop it; also return the offsets."""
@@ -81,10 +87,12 @@ class RRSets:
         """Keep the sets that hold any of these vertices, with only those and the root."""
         places, offsets = self.restricted_to(numbers)
         sizes, roots = np.diff(offsets), self.roots
-        lost_root = (sizes > 0) & ~np.isin(roots, numbers)
+        listed = None if self.listed_roots is None else roots[sizes > 0]
+        lost_root = (sizes > 0) & ~np.isin(roots, numbers) & (listed is None)
         members = numbers[places].astype(roots.dtype)
         members = np.insert(members, offsets[:-1][lost_root], roots[lost_root])
-        return replace(self, members=members, sizes=(sizes + lost_root)[sizes > 0].astype(np.int32))
+        sizes = (sizes + lost_root)[sizes > 0].astype(np.int32)
+        return replace(self, members=members, sizes=sizes, listed_roots=listed)
 
     def bytes_for(self, count: float) -> float:
         """Return the memory that selecting on `count` sets like these takes."""

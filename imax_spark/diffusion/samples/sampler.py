@@ -18,6 +18,7 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.draws import stream_key
 from imax_spark.diffusion.samples.rr_sets import RRSets, TooManySamples
 from imax_spark.graph.graph import Graph
+from imax_spark.graph.shards.arrays import Adjacency
 
 if TYPE_CHECKING:
     from imax_spark.cluster.tasks.workers import WholeArrays
@@ -195,13 +196,13 @@ class Sampler(ABC):
         """Estimate the spread of k seeds that are drawn by in-degree: the KPT of TIM."""
         distinct = self.count_members(sets.members)[0]
         shares = self.look_up(distinct, "rows_in")[np.searchsorted(distinct, sets.members)]
-        widths = np.add.reduceat(shares / self._rows, sets.offsets[:-1]) if len(shares) else shares
+        widths = Adjacency(sets.offsets, sets.members).totals(shares / self._rows)
         lone = self.map_parts(partial(_lone_roots_covered, self._rows, k), distinct[:0])
         return sum(lone) + self.weight(sets) * _chance_of_a_seed(widths, k).sum()
 
     def extremes(self, k: int, budget: Decimal | None) -> Extremes:
-        # A seed is worth at least itself, but for the chance that it is reached anyway.
-        worth = "exact" if self.goal.reached_count else "value"
+        # A seed is worth at least itself, unless it declines or is reached anyway.
+        worth = "value" if self.goal.seeds_surely_add_themselves else "exact"
         money = None if budget is None else float(budget)
         parts = self.map_parts(partial(_extremes, worth, k, money), self.numbers_of([]))
         best, costs, smallest = (np.sort(np.concatenate(each)) for each in zip(*parts, strict=True))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 from imax_spark.diffusion.models import DEFAULT_MODEL, MODELS, model_class
@@ -24,20 +25,31 @@ class Lineup:
     reference: str
 
 
-def models_of(options: Options, own_chances: bool) -> list[Model]:
-    """Return a model for each --p, on a graph whose rows may have chances of their own."""
+def models_of(
+    options: Options, own_chances: bool, fitted_delays: Mapping[str, float] | None = None
+) -> list[Model]:
+    """Return a model for each --p, on a graph whose rows may have chances of their own.
+
+    They have the first --scale.
+    """
+    from imax_spark.diffusion.models.delays import Delays  # a refusal need not wait for NumPy
+
     name = options.model or DEFAULT_MODEL
     if own_chances and (options.p or "probability" not in MODELS[name].takes):
         other = "--p" if options.p else f"--model {name}"
         raise InputError(f"{other} does not apply to a graph read with --probability. Drop one.")
-    return [model_class(name).of(own_chances, p, options.max_steps) for p in options.p or [None]]
+    delays = Delays.fitted(fitted_delays) if fitted_delays else None
+    delays = Delays.exponential(options.delay) if options.delay else delays
+    rest = {"scale": options.scales[0], "delays": delays, "deadline": options.deadline}
+    models = (model_class(name).of(own_chances, p, options.max_steps) for p in options.p or [None])
+    return [replace(model, **rest) for model in models]  # type: ignore[arg-type]
 
 
 def algorithms_of(options: Options) -> list[str]:
     """Return the algorithm named, or those of `auto` that take the options' goal."""
     if options.algorithm not in (None, AUTO):
         return [options.algorithm]
-    has_a_goal = any(map(options.asks_for, GOALS))
+    has_a_goal = any(map(options.asks_for, GOALS)) or len(options.scales) > 1
     return [AUTO_SAMPLER] if has_a_goal else [AUTO_HEURISTIC, AUTO_SAMPLER]
 
 

@@ -31,7 +31,12 @@ from imax_spark.read.tabular.row_counts import count_rows, example_column
 from imax_spark.read.tabular.row_status import FAULTS, NEVER_SKIPPED, Status, first_that_holds
 
 OPTION = "--vertices"
-_FIGURES = {"value": ("double", Status.BAD_VALUE), "cost": (EXACT_DECIMAL, Status.BAD_COST)}
+_FIGURES = {
+    "value": ("double", Status.BAD_VALUE),
+    "cost": (EXACT_DECIMAL, Status.BAD_COST),
+    "accept": ("double", Status.BAD_ACCEPT),
+}
+_AMOUNTS = ("value", "cost")  # the figures that may be money
 _BLANK = r"(?iU)^\s*(NA|#?N/A|NULL|\\N)?\s*$"  # as R, Excel and databases export a gap
 _CURRENCY_COLUMN = re.compile(
     r"(?i)currenc|währung|waehrung|moneda|moeda|valuta|^(ccy|curr?|devise)$"
@@ -48,8 +53,8 @@ class VertexTable:
     """One row for each id.
 
     `rows` has `id` (string) and `is_read`, which is false where the id has only bad rows. Then
-    come `value` (double), `cost` (decimal(38,18)) and `group` (string) if they were asked for,
-    null where the cell is blank. `extras` has `id` and `cells` for each sound row of the source.
+    come `value` and `accept` (double), `cost` (decimal(38,18)) and `group` (string) if they were
+    asked for, null where the cell is blank. `extras` has `id` and `cells` for each sound row.
     """
 
     rows: DataFrame
@@ -69,8 +74,8 @@ def read_vertex_table(
 ) -> VertexTable:
     """Read a path, `table:NAME` or frame. The result scans files of `staging`.
 
-    `columns` says which are the "id" and, if wanted, the "value", "cost" and "group". The table
-    must also have the columns that are to be `shown`.
+    `columns` says which are the "id" and, if wanted, the "value", "cost", "accept" and "group".
+    The table must also have the columns that are to be `shown`.
     """
     return read_table(
         staging,
@@ -148,7 +153,7 @@ def _read(
 
 def _extras(table: Table, used: dict[str, int]) -> tuple[Column, dict[int, str]]:
     """Return the other columns as one, since Spark plans thousands of columns very slowly."""
-    hidden = [used.get(part) for part in ("id", *_FIGURES)]
+    hidden = [used.get(part) for part in ("id", *_AMOUNTS)]
     names = {
         index: name or f"column {index + 1}"
         for index, name in enumerate(table.names)
@@ -195,7 +200,8 @@ def _with_figure(
     if isinstance(table.types[index], StringType):
         amounts = judge_patterns(survey_patterns(rows, cell))
         marks = table.decimal_marks(index, [used["id"]])
-        if not marks and table.format not in ("xlsx", "json", "jsonl"):  # whose numbers are typed
+        has_typed_numbers = table.format in ("xlsx", "json", "jsonl")
+        if not marks and not has_typed_numbers and part in _AMOUNTS:
             _stop_on_thousands(amounts, table.name, part)
         text = read_amounts(amounts, cell, marks)
         if part == "cost":  # a commission is no amount of money
@@ -206,6 +212,8 @@ def _with_figure(
     rows = rows.withColumn(part, F.expr(f"try_cast(`{part}` AS {sql_type})"))
     number = F.col(part)
     is_valid = F.coalesce((number >= 0) & (number.cast("double") < float("inf")), F.lit(False))
+    if part == "accept":
+        is_valid &= number <= 1
     rules = [
         (is_valid | cell.isNull() | cell.cast("string").rlike(_BLANK), Status.GOOD),
         (number.isNull() & looks_ambiguous(amounts, cell), Status.AMBIGUOUS_NUMBER),
@@ -262,14 +270,14 @@ def _mixed_currencies(name: str, part: str, amounts: AmountColumn) -> list[str]:
 
 def _currency_column(table: Table, used: dict[str, int]) -> int | None:
     """Return the column of currencies, unless the figures' own names say what they are in."""
-    if all(_CONVERTED.search(table.names[used[part]]) for part in _FIGURES if part in used):
+    if all(_CONVERTED.search(table.names[used[part]]) for part in _AMOUNTS if part in used):
         return None
     named = (index for index, name in enumerate(table.names) if _CURRENCY_COLUMN.search(name))
     return next((index for index in named if index not in (used.get(n) for n in _FIGURES)), None)
 
 
 def _stated_currency(rows: DataFrame, table: Table, used: dict[str, int]) -> str | None:
-    figures = [part for part in _FIGURES if part in used]
+    figures = [part for part in _AMOUNTS if part in used]
     stated = rows.where((F.greatest(F.lit(0), *figures) > 0) & ~F.col("currency").rlike(_BLANK))
     signs = stated.select("currency").distinct().orderBy("currency").take(_MOST_CURRENCIES)
     codes = sorted({currency_code(sign) for (sign,) in signs})

@@ -40,6 +40,7 @@ class Status(IntEnum):
     BAD_VALUE = auto()
     BAD_COST = auto()
     NOT_A_LIST = auto()
+    BAD_ACCEPT = auto()
 
 
 NEVER_SKIPPED = (Status.LONG_LINE, Status.OTHER_HEADER, Status.NOT_TEXT)
@@ -82,6 +83,7 @@ FAULTS = {
     ),
     Status.BAD_VALUE: ("value that is not a finite number of at least 0", "Correct it"),
     Status.BAD_COST: ("cost that is not a number from 0 to below 1e20", "Correct it"),
+    Status.BAD_ACCEPT: ("chance to accept that is not from 0 to 1", "Write it like 0.3 or 30%"),
 }
 # Rows that are dropped and counted, though they are no fault.
 NO_EDGE = {

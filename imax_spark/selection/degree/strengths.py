@@ -33,7 +33,7 @@ class ArrayStrengths:
 
 
 def strengths_on_frames(problem: DegreeProblem) -> FrameStrengths:
-    graph, p = problem.graph, problem.model.p
+    graph, p = problem.graph, problem.model.scaled_p
     if p is None:
         edges = problem.model.with_mass(graph)
         total = graph.shape.mass or edges.agg(F.sum("mass")).collect()[0][0]
@@ -58,4 +58,4 @@ def _array_strengths(graph: Graph, model: Model) -> ArrayStrengths:
         p = float(mass.sum()) / graph.shape.rows
         return ArrayStrengths(p, mass / p, compact.forward.totals(mass / p))
     c = compact.counts.astype(float) if graph.shape.has_parallel_edges else np.zeros(0)
-    return ArrayStrengths(model.p or 0.0, c, compact.degrees.astype(float))
+    return ArrayStrengths(model.scaled_p or 0.0, c, compact.degrees.astype(float))

@@ -41,6 +41,16 @@ class Objective(Protocol):
     def add(self, vertex: int) -> None: ...
 
 
+class Reversible(Objective, Protocol):
+    """An objective from which seeds can be taken away again."""
+
+    def reset(self) -> Reversible: ...
+
+    def remove(self, vertex: int) -> None: ...
+
+    def move_to(self, seeds: Sequence[int]) -> Reversible: ...
+
+
 @dataclass(frozen=True)
 class Rules:
     """Who may be picked, and within what limits. A vertex is its place in the sorted `keys`."""

@@ -10,15 +10,14 @@ import numpy as np
 
 from imax_spark.campaign.money import EXACT
 from imax_spark.selection.picks import Picks, leader
-from imax_spark.selection.sampling.coverage import Coverage
-from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, greedy
+from imax_spark.selection.sampling.greedy import Reversible, Rules, best_greedy_run, greedy
 from imax_spark.selection.tuning import Tuning
 
 _REAL_GAIN = 1 + 1e-9  # more than an error of rounding
 _LEAST_MONEY = Decimal("1e-18")
 
 
-def polish(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> Picks:
+def polish(rules: Rules, coverage: Reversible, picks: Picks, tuning: Tuning) -> Picks:
     """Return seeds that reach more, or that meet the target for less. The coverage gets them."""
     is_met = rules.is_met(coverage.move_to(picks.vertices))
     seeds = (_cheapen if is_met else _swap)(rules, coverage, picks, tuning).vertices
@@ -28,7 +27,7 @@ def polish(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> Pi
     return greedy(among_them, coverage, rules.start(coverage.reset()), blend=1)
 
 
-def drop_needless(rules: Rules, coverage: Coverage, picks: Picks) -> Picks:
+def drop_needless(rules: Rules, coverage: Reversible, picks: Picks) -> Picks:
     """Drop, dearest first, each seed without which the target is still met or as much reached."""
     coverage.move_to(picks.vertices)
     seeds = picks.vertices[len(rules.fixed) :][::-1]
@@ -42,7 +41,7 @@ def drop_needless(rules: Rules, coverage: Coverage, picks: Picks) -> Picks:
     return picks
 
 
-def _cheapen(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> Picks:
+def _cheapen(rules: Rules, coverage: Reversible, picks: Picks, tuning: Tuning) -> Picks:
     """Look for seeds that meet the target for less, as the best that a little less can buy."""
     for _ in range(tuning.tightenings if len(picks.vertices) <= tuning.most_swaps else 1):
         cost = rules.cost(picks.vertices)
@@ -59,7 +58,7 @@ def _cheapen(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> 
     return picks
 
 
-def _swap(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> Picks:
+def _swap(rules: Rules, coverage: Reversible, picks: Picks, tuning: Tuning) -> Picks:
     """Replace each seed that is not fixed by greedy's choice without it, while that helps."""
     rules = replace(rules, target=math.inf)
     for _ in range(tuning.sweeps):
@@ -71,7 +70,7 @@ def _swap(rules: Rules, coverage: Coverage, picks: Picks, tuning: Tuning) -> Pic
     return picks
 
 
-def weakest(rules: Rules, coverage: Coverage, seeds: list[int], count: int) -> list[int]:
+def weakest(rules: Rules, coverage: Reversible, seeds: list[int], count: int) -> list[int]:
     """Return, in their order, the seeds that add least to the others for their price."""
     if len(seeds) <= count:
         return seeds
@@ -83,7 +82,7 @@ def weakest(rules: Rules, coverage: Coverage, seeds: list[int], count: int) -> l
     return [seeds[place] for place in np.sort(np.argsort(losses, kind="stable")[:count])]
 
 
-def _try_without(rules: Rules, coverage: Coverage, picks: Picks, seed: int) -> Picks:
+def _try_without(rules: Rules, coverage: Reversible, picks: Picks, seed: int) -> Picks:
     spread, rest = coverage.spread, _without(rules, picks, seed)
     coverage.remove(seed)
     hopeless = rules.costs is None and seed == leader(
