@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property
+from uuid import uuid4
 
 import numpy as np
 from pyspark.sql import Column, DataFrame, Row
@@ -121,6 +123,13 @@ class Campaign:
         assert self.roles is not None
         return rows_by_key(self.roles, keys)
 
+    def within(self, budget: Decimal | None) -> Campaign:
+        """Return the campaign with another budget. It keeps the arrays that have been read."""
+        other = copy(self)
+        other.budget = budget
+        vars(other).pop("_after_included", None)
+        return other
+
     def after_included(self) -> Campaign:
         """Return what is left to plan once the included people are reached and paid.
 
@@ -145,7 +154,8 @@ class Campaign:
             "allowed": F.col("allowed") & ~is_included,
             "reached": F.col("reached") | is_included,
         }
-        roles = rest.store_roles(self.roles.withColumns(changes), "roles-after-included")
+        name = f"roles-after-included-{uuid4().hex}"  # each budget's campaign stores its own
+        roles = rest.store_roles(self.roles.withColumns(changes), name)
         if self.groups:
             rest.groups = count_groups(roles, [group.name for group in self.groups], self.worth)
         return rest

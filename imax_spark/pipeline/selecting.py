@@ -136,10 +136,11 @@ def select(
     resumable = run.resumable and not aside
     journal = Journal(run.scratch.files, run.loaded.scratch.folder)
     saved = journal.recall(step) if resumable else None
+    is_finished = saved and saved.pop("finished")
     earlier = _restore(saved) if saved else None
-    if saved and earlier:
+    if earlier:
         log.info("  resuming after %d seeds", len(earlier.picks.vertices))
-        if saved["finished"]:
+        if is_finished:
             return earlier
     started = time.perf_counter() - (max(earlier.picks.times, default=0) if earlier else 0)
 
@@ -212,7 +213,7 @@ def _shifted(picks: Picks, seconds: float) -> Picks:
 
 
 def _facts(selection: Selection) -> dict[str, Any]:
-    facts = asdict(selection)
+    facts = asdict(replace(selection, cover=None))
     money = selection.picks.money
     facts["picks"]["money"] = None if money is None else str(money)
     return facts
@@ -221,4 +222,4 @@ def _facts(selection: Selection) -> dict[str, Any]:
 def _restore(facts: dict[str, Any]) -> Selection:
     picks, proof = Picks(**facts["picks"]), facts["certificate"]
     picks.money = None if picks.money is None else Decimal(picks.money)
-    return Selection(picks, proof and Certificate(**proof), own_bests=facts.get("own_bests", []))
+    return Selection(**{**facts, "picks": picks, "certificate": proof and Certificate(**proof)})

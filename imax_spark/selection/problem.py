@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from decimal import Decimal
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.samples.cascade_gains import CascadeGains
@@ -13,6 +14,9 @@ from imax_spark.diffusion.simulator import Simulator
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.targets import Targets
 from imax_spark.selection.tuning import Tuning
+
+if TYPE_CHECKING:
+    from imax_spark.selection.sampling.max_cover import Cover
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,8 @@ class Selection:
     reserves: list[int] = field(default_factory=list)  # the next picks, should a target be missed
     is_the_most: bool = False  # whether the limits allow no more towards a target
     own_bests: list[list[int]] = field(default_factory=list)  # of each of several settings
+    visits: int = 0  # that its last RR sets took
+    cover: Cover | None = None  # with costs: those sets, on which to plan for smaller budgets
 
 
 class Samples:

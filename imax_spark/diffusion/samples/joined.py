@@ -22,6 +22,7 @@ from imax_spark.diffusion.samples.mapped import (
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import SetRequest, Trace
 from imax_spark.diffusion.samples.sharded import ShardedSampler
+from imax_spark.diffusion.shard_views import ShardViews
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
 
@@ -65,11 +66,14 @@ class JoinedSampler(ShardedSampler):
         random_seed: int,
         memory_budget: int,
     ) -> None:
-        super().__init__(graph, model, goal, random_seed, memory_budget)
         self._joined, self._workers = joined, Workers(graph.scratch)
+        super().__init__(graph, model, goal, random_seed, memory_budget)
         self._drawer = partial(
             SetDrawer, joined, joined, self.views.steps, model, goal.counts_seeds
         )
+
+    def _views(self, of_shards: ShardViews) -> ShardViews:
+        return of_shards.within(self._joined)
 
     def trace(
         self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None

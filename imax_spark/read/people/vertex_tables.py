@@ -147,6 +147,8 @@ def _read(
     if "currency" in rows.columns and not problems:
         stated = _stated_currency(rows, table, used)
         currency = currency or stated
+    if "cost" in used and (named := _CONVERTED.search(table.names[used["cost"]])):
+        currency = currency or currency_code(named[0])
     cells = rows.where(is_sound).select("id", "cells")
     return VertexTable(read, cells, extra_names, currency, table.name, problems)
 

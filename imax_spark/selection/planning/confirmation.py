@@ -104,7 +104,8 @@ def _raise(needed: np.ndarray | float, reached: np.ndarray | float, extra: float
 
 def _first(selection: Selection, keys: list[int], count: int) -> Selection:
     times = selection.picks.times
-    return Selection(Picks(count, None, keys[:count], (times + times[-1:] * count)[:count]))
+    picks = Picks(count, None, keys[:count], (times + times[-1:] * count)[:count])
+    return Selection(picks, visits=selection.visits, cover=selection.cover)
 
 
 def _out_of_reach(

@@ -34,6 +34,7 @@ def select_for_all(problems: list[Problem], select: Callable[[Problem], Selectio
     if not _can_all_be_fixed(problems[0], covers):
         covers = tuple(map(_without_sentinels, problems, covers))
     fixed, bests = _sentinels(covers), [cover.coverage.reach for cover in covers]
+    visits = covers[0].sets.visits
     keys = np.unique(np.concatenate([cover.rules.keys for cover in covers]))
     covers = tuple(
         empty_cover(problem, cover.sets, keys.tolist(), 1)
@@ -47,7 +48,7 @@ def select_for_all(problems: list[Problem], select: Callable[[Problem], Selectio
     proof = None
     if select is best.select or problems[0].thorough:
         proof = best.certify(problems[0], picks.vertices, proofs[0])
-    return Selection(picks, proof, own_bests=own_bests)
+    return Selection(picks, proof, own_bests=own_bests, visits=visits)
 
 
 def _saturate(problem: Problem, rules: Rules, shares: _Shares) -> Picks:

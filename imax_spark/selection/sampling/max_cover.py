@@ -68,14 +68,16 @@ class Cover:
 
     def selection(self, certificate: Certificate | None = None) -> Selection:
         picks = self.rules.by_key(self.picks)
+        cover = None if self.rules.costs is None else self
+        found = Selection(picks, certificate, visits=self.sets.visits, cover=cover)
         if self.rules.target == math.inf:
-            return Selection(picks, certificate)
+            return found
         if isinstance(self.coverage, GroupCoverage):
             self.coverage.targets = self.coverage.targets.scaled(RESERVE, RESERVE)
         higher = replace(self.rules, target=RESERVE * self.rules.target)
         longer = higher.by_key(greedy(higher, self.coverage, self.picks.copy(), 0))
         reserves = longer.vertices[len(picks.vertices) :]
-        return Selection(picks, certificate, reserves, not higher.is_met(self.coverage))
+        return replace(found, reserves=reserves, is_the_most=not higher.is_met(self.coverage))
 
 
 def max_cover(
