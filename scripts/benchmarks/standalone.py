@@ -1,4 +1,4 @@
-"""A real standalone master with two workers, on loopback."""
+"""A real standalone master with workers of one core each, on loopback."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ class Cluster:
 
 
 @contextmanager
-def standalone_cluster(folder: Path, memory: str = "2g") -> Iterator[Cluster]:
+def standalone_cluster(folder: Path, memory: str = "2g", workers: int = 2) -> Iterator[Cluster]:
     spark_home = Path(pyspark.__file__).parent
     environment = {
         **os.environ,
@@ -62,7 +62,7 @@ def standalone_cluster(folder: Path, memory: str = "2g") -> Iterator[Cluster]:
     try:
         _await_port(port)
         url = f"spark://{LOOPBACK}:{port}"
-        for number in range(2):
+        for number in range(workers):
             size = "--cores", "1", "--memory", memory
             daemons.append(
                 start("Worker", *size, "--work-dir", str(folder / f"worker{number}"), url)
