@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -15,24 +16,26 @@ from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.models.base import Model
-from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.diffusion.scores import can_score, score_everyone
 from imax_spark.diffusion.simulator import Simulator
+from imax_spark.diffusion.tally import Tally
 from imax_spark.errors import InputError
 from imax_spark.log import log, warn
 from imax_spark.pipeline import outcomes
+from imax_spark.pipeline.appraisal import Groundwork, appraise
 from imax_spark.pipeline.inputs.lineup import algorithms_of
 from imax_spark.pipeline.plan import WAYS, DoesNotFit
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
-from imax_spark.pipeline.seed_table import check_names, seed_table
+from imax_spark.pipeline.seed_table import seed_table
 from imax_spark.pipeline.selecting import problem_of, refusing_too_many_samples, seed_count, select
-from imax_spark.selection.planning.dropouts import dropouts
-from imax_spark.selection.problem import Certificate, Problem
+from imax_spark.selection.problem import Certificate
 from imax_spark.selection.sampling import best
 
 BASELINE = "max-degree"
+# Where many people cost nothing, the baseline takes no more than so many, or ten times the list.
+_LONG_BASELINE = 1_000
 
 
 @dataclass(frozen=True)
@@ -66,8 +69,9 @@ def score(
     keys: list[int],
     certificate: Certificate | None,
     with_baseline: bool,
+    groundwork: Groundwork,
 ) -> Score:
-    found = _score_list(run, model, keys, certificate, with_baseline)
+    found = _score_list(run, model, keys, certificate, with_baseline, groundwork)
     if run.options.scores_output is None:
         return found
     log.info("Scoring everyone")
@@ -80,19 +84,23 @@ def _scoring_simulator(run: Run) -> Simulator:
 
 
 def _score_list(
-    run: Run, model: Model, keys: list[int], certificate: Certificate | None, with_baseline: bool
+    run: Run,
+    model: Model,
+    keys: list[int],
+    certificate: Certificate | None,
+    with_baseline: bool,
+    groundwork: Groundwork,
 ) -> Score:
-    limited = _within_plan(run, keys) if keys else run
     if run.options.certify and certificate is None and keys:
-        certificate = _certify(limited, model, keys)
+        certificate = _certify(_within_plan(run, keys), model, keys)
     proof = {} if certificate is None else {"certificate": asdict(certificate)}
     if run.plan.cascades is None or not keys:
         return _without_trials(run, keys, proof, certificate)
 
-    rival = _baseline_seeds(limited, model, len(keys)) if with_baseline else []
+    rival = _baseline_seeds(run, model, keys) if with_baseline else []
     log.info("Estimating the spread under %s", run.describe(model))
     lists, limit = [keys, rival] if rival else [keys], run.options.time_limit
-    simulator, found = _estimate(
+    simulator, found = estimate_lists(
         run, model, lists, "estimate", run.options.trials, seconds=limit,
         needs_sizes=run.options.target is not None, count_reach=bool(run.options.reach_output),
     )  # fmt: skip
@@ -108,11 +116,13 @@ def _score_list(
         **outcomes.facts_of(run.campaign, found, simulator.people_reached(found, limit)),
         **proof,
     }
-    if run.options.output or run.options.output_table:
-        table = _with_dropouts(limited, model, table, keys, facts["spread"]["mean"])
+    table, appraisal = appraise(run, simulator, keys, table, facts["spread"], groundwork)
+    facts |= appraisal
+    if run.campaign.has_costs and run.campaign.has_values:
+        _remark_on_a_loss(table["total_cost"].iloc[-1], facts["spread"]["mean"])
     baseline = None
     if rival:
-        facts["lift"], baseline = _lift(run, tally.moments, rival)
+        facts["lift"], baseline = _lift(run, tally, rival)
     reach = _reach_table(run, cascades, tally.trials) if run.options.reach_output else None
     return Score(
         table, facts, certificate, baseline, tally.sizes if len(tally.sizes) else None, reach
@@ -121,15 +131,15 @@ def _score_list(
 
 def score_together(run: Run, model: Model, lists: list[list[int]]) -> Estimate:
     """Score several lists on the same samples, each within the usual margin."""
-    return _estimate(run, model, lists, "estimate", run.options.trials, judged=len(lists))[1]
+    return estimate_lists(run, model, lists, "estimate", run.options.trials, judged=len(lists))[1]
 
 
 def rough_estimate(run: Run, keys: list[int], trials: int | None, margin: float) -> Estimate:
     stopping = {"seconds": run.options.time_limit, "precision": lambda _: margin}
-    return _estimate(run, run.models[0], [keys], "rough", trials, **stopping)[1]
+    return estimate_lists(run, run.models[0], [keys], "rough", trials, **stopping)[1]
 
 
-def _estimate(
+def estimate_lists(
     run: Run, model: Model, lists: list[list[int]], purpose: str, trials: int | None, **details: Any
 ) -> tuple[Simulator, Estimate]:
     """`details` go to `Simulator.estimate`."""
@@ -161,12 +171,6 @@ def _without_trials(
     return Score(seed_table(run.campaign, keys, None), {"spread": spread, **proof}, certificate)
 
 
-def _sampling_problem(run: Run, model: Model, k: int) -> Problem:
-    """Return the problem of reaching most, whatever target the run has."""
-    run = replace(run, campaign=replace(run.campaign, target=None, group_target=None))
-    return problem_of(run, model, k, run.plan.rr_sets.checked_place())
-
-
 def _within_plan(run: Run, keys: list[int]) -> Run:
     """Rivals of a plan that meets a target may cost what it does, or else be as many."""
     if not run.options.has_target or run.options.seeds is not None:
@@ -184,40 +188,43 @@ def _certify(run: Run, model: Model, keys: list[int]) -> Certificate:
         k = run.options.k or campaign.allowed_count
     elif campaign.beyond_seeds and run.options.seeds is None:
         k = seed_count(run)
-    problem = _sampling_problem(run, model, min(k, campaign.allowed_count))
+    run = replace(run, campaign=replace(campaign, target=None, group_target=None))
+    place = run.plan.rr_sets.checked_place()
+    problem = problem_of(run, model, min(k, campaign.allowed_count), place)
     with refusing_too_many_samples("--certify"):
         return best.certify(problem, keys)
 
 
-def _with_dropouts(
-    run: Run, model: Model, table: pd.DataFrame, keys: list[int], spread: float
-) -> pd.DataFrame:
-    if run.options.cascades == "dataframe" or run.options.time_limit is not None:
-        return table
-    try:
-        found = dropouts(_sampling_problem(run, model, len(keys)), keys, spread)
-    except (TooManySamples, DoesNotFit):
+def _remark_on_a_loss(cost: Decimal, value: float) -> None:
+    if cost > value:
         warn(
-            "no_substitutes",
-            "There is no room to work out each seed's loss and substitute (see --memory-limit).",
+            "unprofitable",
+            f"The fees come to {cost:,.2f}, and the seeds bring a value of {value:,.2f}. If values "
+            "are in the same money as fees, this list costs more than it brings.",
         )
-        return table
-    check_names(run.campaign, [each.substitute for each in found if each.substitute is not None])
-    return outcomes.with_dropouts(table, found, run.graph)
 
 
-def _baseline_seeds(run: Run, model: Model, size: int) -> list[int]:
-    step = run.plan.cascades
+def _baseline_seeds(run: Run, model: Model, keys: list[int]) -> list[int]:
+    """Return as many of the best connected, or with costs those whom the same money buys."""
+    step, k = run.plan.cascades, len(keys)
     engine = "memory" if step and step.place == "broadcast" else "dataframe"
-    k = size if run.campaign.budget is None else run.options.k or run.campaign.allowed_count
+    if run.campaign.has_costs:
+        cost = running_cost(run.campaign, keys)[-1]
+        run = replace(run, campaign=run.campaign.within(cost))
+        if cost:
+            k = min(run.options.k or max(10 * k, _LONG_BASELINE), run.campaign.allowed_count)
     return select(run, model, BASELINE, engine, k, aside=True).picks.vertices
 
 
-def _lift(run: Run, moments: Moments, rival: list[int]) -> tuple[dict[str, Any], pd.DataFrame]:
+def _lift(run: Run, tally: Tally, rival: list[int]) -> tuple[dict[str, Any], pd.DataFrame]:
     """Return our final lead over the baseline, and the baseline's curve."""
+    moments = tally.moments
     lift, errors = moments.difference(0, 1)
     theirs = float(moments.means[1, -1])
     final = {"mean": float(lift[-1]), "stderr": finite(errors[-1]), "baseline_spread": theirs}
+    own, their_own = (tally.own / tally.trials).tolist()
+    if not run.campaign.beyond_seeds and 2 * own > moments.means[0, -1]:
+        final["baseline_beyond"] = max(theirs - their_own, 0.0)  # which the page then compares
     columns = {
         "rank": np.arange(1, len(lift) + 1),
         "spread": moments.means[1],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -10,15 +11,16 @@ from imax_spark.campaign.own_seeds import read_own_seeds
 from imax_spark.cluster.transfer import parquet_bytes
 from imax_spark.log import warn
 from imax_spark.options import ESTIMATE, SELECT
+from imax_spark.pipeline.appraisal import Groundwork
 from imax_spark.pipeline.auto import pick_seeds
-from imax_spark.pipeline.changes import changes_table, keep_previous
+from imax_spark.pipeline.changes import changes_table, keep_previous, keys_of
 from imax_spark.pipeline.earlier import latest_seeds
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Result
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.scoring import BASELINE, Score, place_of_estimate, score
-from imax_spark.pipeline.seed_table import as_arrow
+from imax_spark.pipeline.seed_table import as_arrow, has_names, names_of
 from imax_spark.pipeline.selecting import engine_name, seed_count
 from imax_spark.safe_csv import csv_bytes
 from imax_spark.selection.registry import ALGORITHMS, AUTO
@@ -41,6 +43,9 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
         outputs.table.create(run.graph.label_type)
 
     winner, contenders = pick_seeds(run, model)
+    with run.meter.step("estimate"):
+        groundwork = Groundwork.of(run, winner)
+    winner = replace(winner, selection=replace(winner.selection, cover=None))  # frees its sets
     reasons: dict[str, str] = {}
     if outputs.previous:
         with run.meter.step("select"):
@@ -49,7 +54,8 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
         # The console tells the lead over the baseline where that is cheap.
         is_news = for_console and place == "broadcast" and (not named or named.is_heuristic)
         with_baseline = (outputs.result is not None or is_news) and winner.algorithm != BASELINE
-        found = score(run, model, winner.keys, winner.selection.certificate, with_baseline)
+        proof = winner.selection.certificate
+        found = score(run, model, winner.keys, proof, with_baseline, groundwork)
     spread = found.facts["spread"]
     alone = {"algorithm": winner.algorithm, "spread": spread["mean"], "stderr": spread["stderr"]}
     found.facts["contenders"] = contenders or [alone]
@@ -66,6 +72,10 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
             kind: int((changes["change"] == kind).sum()) for kind in ("kept", "new", "dropped")
         }
         found.facts["previous"] = {"run_id": outputs.previous and outputs.previous.run_id, **counts}
+        gone = changes.loc[changes["change"] == "dropped", "id"].tolist()
+        if gone and outputs.result and has_names(run.campaign):
+            names = names_of(run.campaign, list(keys_of(run, gone).values()))
+            found.facts["names"] = found.facts.get("names", {}) | names
     return _publish(run, SELECT, found, settled, outputs, changes)
 
 
@@ -77,7 +87,7 @@ def score_own_seeds(run: Run, outputs: Outputs) -> Result:
     if outputs.table:
         outputs.table.create(run.graph.label_type)
     with run.meter.step("estimate"):
-        found = score(run, run.models[0], keys, None, outputs.result is not None)
+        found = score(run, run.models[0], keys, None, outputs.result is not None, Groundwork())
     return _publish(run, ESTIMATE, found, {"k": len(keys), "cascades": place}, outputs)
 
 

@@ -8,7 +8,7 @@ from itertools import groupby
 import numpy as np
 
 from imax_spark.selection.picks import leader
-from imax_spark.selection.planning.lot import Lot, affordable_sets  # noqa: F401
+from imax_spark.selection.planning.lot import Lot
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling.max_cover import Cover
 

@@ -1,0 +1,130 @@
+"""The budget curve, reasons and random people, by hand and against enumeration."""
+
+import itertools
+import statistics
+from dataclasses import replace
+from decimal import Decimal
+
+import pytest
+
+from imax_spark.selection.planning.budgets import smaller_plans, spreads_of
+from imax_spark.selection.planning.dropouts import dropouts
+from imax_spark.selection.planning.lot import Lot
+from imax_spark.selection.planning.random_people import random_people
+from imax_spark.selection.planning.reasons import reasons
+from tests.selection.problems import campaign_on, problem_of, solve
+from tests.selection.test_planning import (  # noqa: F401
+    COSTS,
+    EXACT,
+    GROUPS,
+    NAMES,
+    VALUES,
+    P,
+    campaign,
+    cost,
+    every_plan,
+)
+
+pytestmark = pytest.mark.usefixtures("on_the_driver")
+GIANTS = {"giant_size": 30, "pilot_visits": 1e5}
+CYCLES = [
+    (100 * n + v, 100 * n + (v + 1) % size) for n, size in enumerate([90, 60]) for v in range(size)
+]
+STARS = [(200 + n, 300 + 10 * n + leaf) for n in range(3) for leaf in range(4)]
+
+
+def keys(names):
+    return [NAMES.index(name) for name in names]
+
+
+def curve_of(problem, algorithm, spread_of):
+    found = solve(problem, algorithm)
+    seeds = found.picks.vertices
+    plans = smaller_plans(problem, found.cover, problem.limits.budget - found.picks.money)
+    planned = [key for plan in plans for key in plan.seeds]
+    lot = Lot.draw(problem, seeds, spread_of(seeds), planned)
+    return found, plans, spreads_of(lot, plans, is_certain=False)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "beyond", "included", "k"),
+    [("best", False, "", 8), ("best", True, "", 8), ("best", False, "f", 2), ("imm", True, "g", 8),
+     ("celf", False, "h", 8)],
+)  # fmt: skip
+def test_each_budget_gets_its_best_plan(campaign, algorithm, beyond, included, k):  # noqa: F811
+    def spread_of(seeds):
+        return EXACT.spread([NAMES[key] for key in seeds], beyond)
+
+    asked = campaign(beyond_seeds=beyond, included=keys(included), budget=Decimal(9))
+    _, plans, spreads = curve_of(problem_of(asked, P, k), algorithm, spread_of)
+    assert len(plans) >= 9
+    for plan, spread in zip(plans, spreads, strict=True):
+        names = [NAMES[key] for key in plan.seeds]
+        possible = [p for p in every_plan(included) if len(p) <= k and cost(p) <= plan.budget]
+        assert sorted(names) in map(sorted, possible) and plan.cost == cost(names)
+        assert spread == pytest.approx(spread_of(plan.seeds), rel=0.02)
+        assert spread_of(plan.seeds) >= 0.98 * max(EXACT.spread(p, beyond) for p in possible)
+
+
+def test_a_smaller_budget_may_do_without_the_seed_of_a_giant(graph_of, table):
+    """Two cycles of 90 and 60 cost 50 and 30 to enter, and three stars of 5 cost 10 each."""
+    fees = table([(0, 50), (100, 30), (200, 10), (201, 10), (202, 10)], "id", "fee")
+    asked = campaign_on(
+        graph_of(CYCLES + STARS), vertices=fees, cost="fee", default_cost="exclude",
+        budget=Decimal(100),
+    )  # fmt: skip
+    problem = problem_of(asked, 1, 5, first_sets=1 << 10, cheap_members=1e4, **GIANTS)
+    found, _, spreads = curve_of(problem, "best", lambda _: 160)
+    assert 0 in found.cover.sets.sentinels
+    assert spreads == [5, 10, 60, 65, 90, 95, 100, 150, 155]
+
+
+@pytest.mark.parametrize("beyond", [False, True])
+def test_reasons_agree_with_enumeration(campaign, beyond):  # noqa: F811
+    def reached_by(seeds, people):
+        return EXACT.spread(seeds, among=people)
+
+    seeds, problem = "ahb", problem_of(campaign(beyond_seeds=beyond), P, 3)
+    lot = Lot.draw(problem, keys(seeds), EXACT.spread(seeds, beyond))
+    for seed, found in zip(seeds, reasons(lot, [0, 0, 0]), strict=True):
+        rest = seeds.replace(seed, "")
+        alone = {v: reached_by(seeds, v) - reached_by(rest, v) for v in NAMES if v != seed}
+        assert found.alone == pytest.approx(sum(alone.values()), abs=0.06)
+        assert found.examples[0] == NAMES.index(max(alone, key=alone.get))
+        west = sum(alone.get(v, 0) for v in GROUPS["west"]) / sum(alone.values())
+        assert found.group == (west > 0.5)
+        both = {v: EXACT.spread(seed) + EXACT.spread(v) - EXACT.spread(seed + v) for v in rest}
+        assert NAMES[found.overlaps_with] == max(both, key=both.get)
+        assert found.overlap == pytest.approx(max(both.values()), abs=0.06)
+
+
+@pytest.mark.parametrize(("beyond", "budget"), [(False, None), (False, 3), (True, None), (True, 3)])
+def test_random_people_agree_with_enumeration(campaign, beyond, budget):  # noqa: F811
+    eligible = [name for name in NAMES if COSTS[name] <= (budget or 9)]
+    averages = [
+        statistics.mean(EXACT.spread(some, beyond) for some in itertools.combinations(eligible, m))
+        for m in range(len(eligible) + 1)
+    ]
+    asked = campaign(beyond_seeds=beyond, budget=budget and Decimal(budget))
+    lot = Lot.draw(problem_of(asked, P, 1), keys("h"), 3)
+    for spread in (share * average for average in averages[1:] for share in (0.97, 1.03)):
+        if spread == 0 or any(abs(average / spread - 1) < 0.015 for average in averages):
+            continue
+        count = next((m for m, average in enumerate(averages) if average >= spread), None)
+        price = count and pytest.approx(count * cost(eligible) / len(eligible))
+        assert random_people(replace(lot, spread=spread)) == (count, len(eligible), price)
+
+
+def test_among_giants_a_few_whole_sets_stand_for_all(graph_of):
+    """Of 165 people, 4 at random reach 137.3 on average, and 5 reach 143.1."""
+    problem, seeds = (
+        problem_of(campaign_on(graph_of(CYCLES + STARS)), 1, 4, **GIANTS),
+        [0, 1, 100, 200],
+    )
+    lot = Lot.draw(problem, seeds, 155)
+    assert lot.in_giants == [0, 100] and lot.whole.sets.drawn < lot.cover.sets.drawn / 3
+    found = reasons(lot, [each.loss for each in dropouts(problem, seeds, 155, lot)])
+    assert [each.alone for each in found] == pytest.approx([0, 0, 60, 4], abs=0.3)
+    assert [each.overlaps_with for each in found] == [1, 0, None, None]
+    assert found[0].overlap == pytest.approx(90, rel=0.03)
+    assert random_people(replace(lot, spread=140.2)).count == 5
