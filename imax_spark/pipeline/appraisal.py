@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from imax_spark.campaign.own_seeds import running_cost
@@ -28,6 +30,8 @@ from imax_spark.selection.planning.reasons import Reason, reasons
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.registry import ALGORITHMS
 from imax_spark.write.report.wording import as_text
+
+_LAST_STRETCH = 0.95  # of the spend: over less than the rest, a slope would be mostly noise
 
 
 @dataclass(frozen=True)
@@ -133,32 +137,42 @@ def _budget_facts(
     assert limits.budget is not None
     plans = [plan for plan in plans if plan.budget < limits.budget]
     spreads = spreads_of(lot, plans, is_certain)
-    # Each is (spread, cost, seeds). The list's first seeds are plans too, if seldom the best.
     known = [
-        (min(spread, lot.spread), plan.cost, len(plan.seeds))
+        (min(spread, lot.spread), plan.cost, plan.seeds)
         for plan, spread in zip(plans, spreads, strict=True)
     ]
-    firsts = list(zip(table["spread"], table["total_cost"], table["rank"], strict=True))
-    known += firsts[max(len(limits.included) - 1, 0) :]
+    totals = table["total_cost"].tolist()
+    for plan in plans:  # the list's first seeds are a plan too, if seldom the best
+        if count := bisect_right(totals, plan.budget):
+            known.append((table["spread"].iloc[count - 1], totals[count - 1], lot.seeds[:count]))
     best = [
-        max(
-            (each for each in known if each[1] <= plan.budget), key=lambda each: (each[0], -each[1])
-        )
+        max((each for each in known if each[1] <= plan.budget), key=lambda at: (at[0], -at[1]))
         for plan in plans
     ]
+    best.append((lot.spread, totals[-1], lot.seeds))
     budgets = [*(plan.budget for plan in plans), limits.budget]
     curve = [
-        {"budget": float(budget), "mean": float(mean), "cost": float(cost), "seeds": int(count)}
-        for budget, (mean, cost, count) in zip(budgets, [*best, firsts[-1]], strict=True)
+        {"budget": float(budget), "mean": float(mean), "cost": float(cost), "seeds": len(seeds)}
+        for budget, (mean, cost, seeds) in zip(budgets, best, strict=True)
     ]
+    if (campaign := lot.problem.goal.campaign).has_acceptance:
+        rows = campaign.rows_of(list({key for *_, seeds in best for key in seeds}))
+        fees = {row["id"]: row["accept"] * float(row["cost"]) for row in rows}
+        for point, (*_, seeds) in zip(curve, best, strict=True):
+            point["spend"] = float(sum(fees[key] for key in seeds))
     nobody = [] if limits.included else [{"cost": 0.0, "mean": 0.0}]
-    points, last = nobody + curve, curve[-1]
-    facts: dict[str, Any] = {"budget_curve": curve, "marginal_cost": None}
-    for point in points:  # over a short stretch of the curve the slope would be mostly noise
-        if point["cost"] < 0.95 * last["cost"] and point["mean"] < last["mean"]:
-            facts["marginal_cost"] = (last["cost"] - point["cost"]) / (last["mean"] - point["mean"])
-    if lot.problem.goal.has_values:
-        facts["break_even"] = max(points, key=lambda point: point["mean"] - point["cost"])["cost"]
+    return {"budget_curve": curve, **_where_to_stop(nobody + curve, campaign.has_values)}
+
+
+def _where_to_stop(curve: list[dict[str, float]], has_values: bool) -> dict[str, float | None]:
+    """Return `marginal_cost` and `break_even`. Only those who accept are paid."""
+    spends, means = [at.get("spend", at["cost"]) for at in curve], [at["mean"] for at in curve]
+    facts: dict[str, float | None] = {"marginal_cost": None}
+    for spend, mean in zip(spends, means, strict=True):
+        if spend < _LAST_STRETCH * spends[-1] and mean < means[-1]:
+            facts["marginal_cost"] = (spends[-1] - spend) / (means[-1] - mean)
+    if has_values:
+        facts["break_even"] = curve[int(np.subtract(means, spends).argmax())]["cost"]
     return facts
 
 

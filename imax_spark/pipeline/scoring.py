@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import asdict, dataclass, replace
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -119,7 +118,8 @@ def _score_list(
     table, appraisal = appraise(run, simulator, keys, table, facts["spread"], groundwork)
     facts |= appraisal
     if run.campaign.has_costs and run.campaign.has_values:
-        _remark_on_a_loss(table["total_cost"].iloc[-1], facts["spread"]["mean"])
+        cost = facts.get("acceptance", {}).get("spend", table["total_cost"].iloc[-1])
+        _remark_on_a_loss(float(cost), facts["spread"]["mean"])
     baseline = None
     if rival:
         facts["lift"], baseline = _lift(run, tally, rival)
@@ -195,12 +195,12 @@ def _certify(run: Run, model: Model, keys: list[int]) -> Certificate:
         return best.certify(problem, keys)
 
 
-def _remark_on_a_loss(cost: Decimal, value: float) -> None:
+def _remark_on_a_loss(cost: float, value: float) -> None:
     if cost > value:
         warn(
             "unprofitable",
-            f"The fees come to {cost:,.2f}, and the seeds bring a value of {value:,.2f}. If values "
-            "are in the same money as fees, this list costs more than it brings.",
+            "If values are in the same money as fees, this list costs more than it brings: "
+            f"{cost:,.2f} for a value of {value:,.2f}.",
         )
 
 

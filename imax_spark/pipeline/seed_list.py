@@ -19,6 +19,7 @@ from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.record import json_bytes, run_record
 from imax_spark.pipeline.results import Result
 from imax_spark.pipeline.run import Run
+from imax_spark.pipeline.scenarios import scenario_facts
 from imax_spark.pipeline.scoring import BASELINE, Score, place_of_estimate, score
 from imax_spark.pipeline.seed_table import as_arrow, has_names, names_of
 from imax_spark.pipeline.selecting import engine_name, seed_count
@@ -56,6 +57,8 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
         with_baseline = (outputs.result is not None or is_news) and winner.algorithm != BASELINE
         proof = winner.selection.certificate
         found = score(run, model, winner.keys, proof, with_baseline, groundwork)
+        own_bests = winner.selection.own_bests
+        found.facts.update(scenario_facts(run, winner.keys, found.facts["spread"], own_bests))
     spread = found.facts["spread"]
     alone = {"algorithm": winner.algorithm, "spread": spread["mean"], "stderr": spread["stderr"]}
     found.facts["contenders"] = contenders or [alone]
@@ -88,6 +91,7 @@ def score_own_seeds(run: Run, outputs: Outputs) -> Result:
         outputs.table.create(run.graph.label_type)
     with run.meter.step("estimate"):
         found = score(run, run.models[0], keys, None, outputs.result is not None, Groundwork())
+        found.facts.update(scenario_facts(run, keys, found.facts["spread"], []))
     return _publish(run, ESTIMATE, found, {"k": len(keys), "cascades": place}, outputs)
 
 

@@ -51,7 +51,7 @@ def smaller_plans(problem: Problem, cover: Cover | None, cost: Decimal) -> list[
     step = EXACT.divide(EXACT.subtract(most, least), _STEPS)
     budgets = {tidy(EXACT.fma(step, count, least)) for count in range(1, _STEPS + 1)}
     if problem.goal.has_values:
-        budgets.add(_most_profitable(rules, coverage))
+        budgets.add(_most_profitable(problem, rules, coverage))
     return [
         _plan(problem, replace(rules, budget=budget), coverage)
         for budget in sorted(budgets)
@@ -84,12 +84,15 @@ def _plan(problem: Problem, rules: Rules, coverage: Coverage) -> BudgetPlan:
     return BudgetPlan(rules.budget, rules.cost(picks.vertices), rules.by_key(picks).vertices)
 
 
-def _most_profitable(rules: Rules, coverage: Coverage) -> Decimal:
-    """Return what the seeds cost who each add more value than their fee."""
+def _most_profitable(problem: Problem, rules: Rules, coverage: Coverage) -> Decimal:
+    """Return what the seeds cost who each add more value than they are expected to be paid."""
     seeds = greedy(rules, coverage, rules.start(coverage.reset()), blend=0).vertices
     paying = rules.start(coverage.reset()).vertices
-    for seed in seeds[len(paying) :]:
-        if coverage.marginal_gain(seed) > rules.cost([seed]):
+    seeds, chances = seeds[len(paying) :], np.ones(len(seeds) - len(paying))
+    if problem.goal.has_acceptance and seeds:
+        chances = problem.sampler.look_up(problem.sampler.numbers_of(rules.keys[seeds]), "accept")
+    for seed, chance in zip(seeds, chances, strict=True):
+        if coverage.marginal_gain(seed) > chance * float(rules.cost([seed])):
             coverage.add(seed)
             paying.append(seed)
     return rules.cost(paying)

@@ -96,12 +96,7 @@ def affordable_sets(
 
 def sets_holding(sets: RRSets, numbers: np.ndarray) -> RRSets:
     """Return the whole sets that hold any of these vertices."""
-    return some_sets(sets, np.diff(sets.restricted_to(numbers)[1]) > 0)
-
-
-def some_sets(sets: RRSets, marked: np.ndarray) -> RRSets:
-    members = sets.members[np.repeat(marked, sets.sizes)]
-    return RRSets(sets.drawn, sets.visits, members, sets.sizes[marked])
+    return sets.stopping(np.diff(sets.restricted_to(numbers)[1]) == 0, ())
 
 
 def _has_a_seed_in_a_giant(problem: Problem, sets: RRSets, seeds: list[int]) -> bool:
