@@ -68,7 +68,8 @@ def _figures(rows: DataFrame, goal: Goal, seeds: list[int], weight: float, sets:
     member_free, member_covered, root_free, root_covered = map(F.col, _COUNTS)
     value = F.lit(1.0)
     if (table := goal.table()) is not None:
-        rows = rows.join(table.select("id", "value", "reached"), "id")
+        worth = F.col("value") * (F.col("accept") if goal.has_acceptance else 1)
+        rows = rows.join(table.select("id", worth.alias("value"), "reached"), "id")
         value = F.when(F.col("reached"), 0.0).otherwise(F.col("value"))
     exact, hits = value * (1 - F.col("any_live")), member_free + member_covered
     if not goal.counts_seeds:  # then a seed no longer counts where the list would reach it
@@ -97,7 +98,7 @@ def _count(
     is_first = numbers.start == 0
     while numbers:
         sets = drawer(numbers, _VISITS_AT_ONCE)
-        _add(sets.members, sets.offsets, is_seed, counts)
+        _add(sets.members, sets.offsets, sets.roots, is_seed, counts)
         numbers = numbers[sets.drawn :]
     found = np.flatnonzero(counts.any(axis=1) | is_first)
     for some in split(found, 1 + len(found) // _ROWS_AT_ONCE):
@@ -106,12 +107,17 @@ def _count(
 
 
 @compiled
-def _add(members: np.ndarray, offsets: np.ndarray, is_seed: np.ndarray, counts: np.ndarray) -> None:
+def _add(
+    members: np.ndarray,
+    offsets: np.ndarray,
+    roots: np.ndarray,
+    is_seed: np.ndarray,
+    counts: np.ndarray,
+) -> None:
     """The columns of `counts` are those of _COUNTS."""
     for number in range(len(offsets) - 1):
         start, end, covered = offsets[number], offsets[number + 1], 0
         for entry in range(start, end):
             covered |= is_seed[members[entry]]
-        counts[members[start], 2 + covered] += 1
-        for entry in range(start + 1, end):
-            counts[members[entry], covered] += 1
+        for member in members[start:end]:  # which lack the root if it would decline
+            counts[member, 2 * (member == roots[number]) + covered] += 1
