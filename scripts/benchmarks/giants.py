@@ -15,7 +15,7 @@ from imax_spark.cluster.session import job_session
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="a folder for generated graphs")
-    parser.add_argument("--millions", type=float, default=33.375, help="of edges")
+    parser.add_argument("--millions", type=float, default=33, help="of edges")
     parser.add_argument("--memory-limits", nargs="+", default=["1g", "12g"])
     given = parser.parse_args()
     with job_session("giants") as spark:
