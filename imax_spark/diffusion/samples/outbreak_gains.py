@@ -1,0 +1,189 @@
+"""Cascades that the executors keep, and what blocking each vertex would save in them.
+
+A block of cascades is a file in its machine's cache. Draws are keyed, so a task that lacks the file
+draws it again. Only changes of the gains travel to the driver.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import mmap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property, partial
+
+import numpy as np
+import pandas as pd
+
+from imax_spark.campaign.money import Costs
+from imax_spark.cluster.memory import executor_budget, format_bytes
+from imax_spark.cluster.tasks.cache import CachedArrays, capacity
+from imax_spark.cluster.tasks.cells import ArrayCache
+from imax_spark.cluster.tasks.packing import Arrays, unpack
+from imax_spark.cluster.tasks.workers import split
+from imax_spark.diffusion.kernels.dominators import NO_STAMP, NOBODY, add_gains
+from imax_spark.diffusion.kernels.live_graphs import LiveGraphs
+from imax_spark.diffusion.outbreaks import Drawer, Outbreaks
+from imax_spark.diffusion.shard_views import ShardView, forward_views
+from imax_spark.errors import InputError
+
+# At most, for each member or edge: in the cache, and in a task while it builds that tree.
+_KEPT_BYTES, _TASK_BYTES = 10, 36
+_DRIVER_BYTES = 64  # for each vertex that the cascades reach
+_RESULT_BYTES = 12
+
+Block = tuple[range, CachedArrays]
+
+
+@dataclass(frozen=True)
+class GainsTask:
+    drawer: Drawer
+    blocked: list[int]
+    pick: int
+
+    def __call__(self, blocks: list[Block]) -> tuple[np.ndarray, np.ndarray, int]:
+        """Return vertices, their gains or the changes of those, and the work that it took."""
+        drawer, values, work = self.drawer, self.drawer.values, 0
+        is_blocked, is_met, gains = map(drawer.per_vertex, (bool, bool, float))
+        is_blocked[self.blocked] = True
+        missing = [block for block in blocks if not block[1].is_here()]
+        drawn = drawer.draw([trials for trials, _ in missing])
+        for (trials, cached), graphs in zip(missing, drawn, strict=False):
+            trees = {
+                "saves": np.zeros(len(graphs.vertices)),
+                "stamps": np.full(len(trials), NO_STAMP),
+            }
+            cached.keep({**graphs._asdict(), **trees})
+        for _, cached in blocks:
+            with _opened_to_write(cached) as arrays:
+                graphs = LiveGraphs(*(arrays[name] for name in LiveGraphs._fields))
+                trees = arrays["saves"], arrays["stamps"]
+                work += add_gains(graphs, *trees, values, is_blocked, self.pick, gains)
+                if self.pick == NOBODY:  # even someone who saves nothing yet may come to
+                    is_met[graphs.vertices] = True
+        vertices = np.flatnonzero(is_met[:-1] if self.pick == NOBODY else gains != 0)
+        return vertices.astype(np.uint32), gains[vertices], work
+
+
+class OutbreakGains:
+    """`vertices` are those whom any of the cascades reaches. Methods go by positions in that."""
+
+    def __init__(self, outbreaks: Outbreaks, count: int) -> None:
+        _check_room(outbreaks, count)
+        self.outbreaks, self.count, self._drawer = outbreaks, count, outbreaks.drawer("block")
+        self._cache = ArrayCache(outbreaks.simulator.graph.scratch.cluster)
+        blocks = [
+            (trials, self._cache[n]) for n, trials in enumerate(outbreaks.blocks(range(count)))
+        ]
+        self._jobs = split(blocks, outbreaks.workers.tasks)
+        self._size = self._last_work = count * outbreaks.mean_size
+        self.vertices, self._at_first = np.zeros(0, np.uint32), np.zeros(0)
+        for vertices, gains in self._run([], NOBODY):
+            both = np.append(self.vertices, vertices)
+            self.vertices, places = np.unique(both, return_inverse=True)
+            self._at_first = np.bincount(places, np.append(self._at_first, gains))
+        [self.keys] = outbreaks.map(self._drawer.keys, [self.vertices])
+
+    def gains(self, blocked: list[int]) -> np.ndarray:
+        """Return what blocking each vertex as well would save, summed over the cascades."""
+        if not blocked:
+            return self._at_first.copy()
+        gains, self._last_work = np.zeros(len(self.vertices)), self._size
+        for vertices, found in self._run(blocked, NOBODY):
+            gains[np.searchsorted(self.vertices, vertices)] += found
+        return gains
+
+    def block(self, gains: np.ndarray, blocked: list[int], pick: int) -> None:
+        """Turn the `gains` beside those `blocked` into the gains beside `pick` too."""
+        for vertices, changes in self._run(blocked, int(self.vertices[pick])):
+            gains[np.searchsorted(self.vertices, vertices)] += changes
+
+    def first_cascades(self, count: int, limit: int) -> tuple[LiveGraphs, np.ndarray]:
+        """Return some of the cascades with positions for vertices, and the values of those."""
+        task = partial(_first_cascades, self._drawer, limit)
+        [(graphs, values)] = self.outbreaks.map(task, [range(min(count, self.count))])
+        places = np.searchsorted(self.vertices, graphs.vertices).astype(np.uint32)
+        by_place = np.zeros(len(self.vertices) + 1)
+        by_place[places] = values
+        return graphs._replace(vertices=places), by_place
+
+    @cached_property
+    def rules(self) -> tuple[np.ndarray, Costs | None]:
+        """Who may be blocked, and at what cost."""
+        simulator = self.outbreaks.simulator
+        campaign = simulator.goal.campaign
+        if campaign.roles is None:
+            return ~np.isin(self.keys, self._drawer.sources), None
+        if simulator.place != "shards":
+            allowed, costs = campaign.arrays.allowed[self.vertices], campaign.arrays.costs
+            return allowed, costs and Costs(
+                costs.exact[self.vertices], costs.rounded[self.vertices]
+            )
+        views = forward_views(simulator.graph, simulator.model, simulator.goal)
+        views = views.within(self._drawer.edges)
+        allowed = views.column_of(self.keys, "allowed")
+        if not campaign.has_costs:
+            return allowed, None
+        codes, amounts = pd.factorize(views.look_up(self.keys, _written_costs))
+        costs = Costs.of(map(Decimal, amounts))
+        return allowed, Costs(costs.exact[codes], costs.rounded[codes])
+
+    def _run(self, blocked: list[int], pick: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        task = GainsTask(self._drawer, self.vertices[blocked].tolist(), pick)
+        graph, batches = self.outbreaks.simulator.graph, 1
+        if not graph.scratch.cluster.on_one_machine:  # where results go through files
+            most = min(self._size, len(self._jobs) * (len(self.vertices) or graph.report.vertices))
+            batches += int(_RESULT_BYTES * most // self.outbreaks.workers.result_budget)
+        expected, self._last_work = self._last_work, 0
+        for jobs in split(self._jobs, batches):
+            for vertices, gains, work in self.outbreaks.map(task, jobs, expected):
+                self._last_work += work
+                yield vertices, gains
+
+
+@contextmanager
+def _opened_to_write(cached: CachedArrays) -> Iterator[Arrays]:
+    with open(cached.path, "r+b") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)  # a speculative copy of the task may run beside it
+        try:
+            yield unpack(np.frombuffer(mmap.mmap(file.fileno(), 0), np.uint8))
+        finally:
+            fcntl.flock(file, fcntl.LOCK_UN)  # since the mapping outlasts the file
+
+
+def _first_cascades(drawer: Drawer, limit: int, trials: range) -> tuple[LiveGraphs, np.ndarray]:
+    [graphs], values = drawer.draw([trials], limit), drawer.values
+    return graphs, values.take(graphs.vertices, mode="clip") if len(values) else np.ones(1)
+
+
+def _written_costs(view: ShardView) -> np.ndarray:
+    return view.goal_columns()["exact_cost"].astype(str).astype(object)
+
+
+def _check_room(outbreaks: Outbreaks, count: int) -> None:
+    simulator, size = outbreaks.simulator, count * outbreaks.mean_size
+    scratch, cluster = simulator.graph.scratch, simulator.graph.scratch.cluster
+    home = cluster.spill_folder if cluster.on_one_machine else None
+    [disk] = outbreaks.map(capacity, [home])
+    reached = min(size, simulator.graph.report.vertices)
+    for needed, room, where, fix in (
+        (
+            _KEPT_BYTES * size, disk, "of an executor's disk",
+            "fewer --samples, or more room in spark.local.dir",
+        ),
+        (
+            _TASK_BYTES * outbreaks.pilot.max(), executor_budget(scratch.spark), "in each task",
+            "a larger spark.executor.memoryOverhead",
+        ),
+        (
+            _DRIVER_BYTES * reached, simulator.memory_budget, "on the driver",
+            "fewer --samples, or a larger --memory-limit",
+        ),
+    ):  # fmt: skip
+        if needed > room:
+            raise InputError(
+                f"The {count:,} samples would take {format_bytes(needed)} {where}, which has "
+                f"{format_bytes(room)} for them. Give {fix}."
+            )
