@@ -12,10 +12,19 @@ import pandas as pd
 from imax_spark.diffusion.interval import Z95
 from imax_spark.write.report.plan import Plan
 from imax_spark.write.report.verdict import ComparisonVerdict
-from imax_spark.write.report.wording import as_text, listed, money, percent, rounded, rounded_down
+from imax_spark.write.report.wording import (
+    as_text,
+    exact_span,
+    listed,
+    money,
+    percent,
+    rounded,
+    rounded_down,
+    to_digits,
+)
 
 _MOST_ROWS = 50
-_MOST_STEPS = 8
+_MOST_STEPS, _MOST_TIMES = 8, 5
 _MOST_NAMES = 5
 _WIDEST_CELL = 40
 _WIDEST_LINE = 100
@@ -82,6 +91,8 @@ def _outcomes(plan: Plan) -> Iterator[str]:
     what = "Value reached" if measure.is_value else "Spread"
     what += ", beyond those already reached" * measure.is_added
     what += ", without the seeds" * measure.beyond_seeds
+    if deadline := plan.parameters.get("deadline"):
+        what += f", within {exact_span(deadline)}"
     unsettled = "" if spread["converged"] else ", not converged"
     samples = "reverse sets" if spread.get("method") == "reverse sets" else "trials"
     yield f"{what}: {_mean(spread)} from {spread['trials']:,} {samples}{unsettled}"
@@ -100,7 +111,23 @@ def _outcomes(plan: Plan) -> Iterator[str]:
     if spread.get("target_chance") is not None:
         target = rounded(float(plan.parameters["target"]))
         yield f"Target: {target}, met in {percent(spread['target_chance'])} of campaigns"
-    if plan.busy_steps is not None:
+    if accepting := plan.acceptance:
+        spend = accepting["spend"]
+        paid = "" if spend is None else f", for about {measure.rough_money(spend)}"
+        yield f"Expected to accept: {rounded(accepting['seeds'])} of {len(plan.table):,}{paid}"
+    for each in plan.scenarios:
+        share = (
+            "" if each["share"] is None else f", {percent(each['share'])} of its own best list's"
+        )
+        yield f"At {each['scale']:g} times the chances: {_mean(each)}{share}"
+    if rough := plan.record.get("sensitivity"):
+        half, double = (to_digits(each["mean"]) for each in rough)
+        yield f"At half and double the assumed p: roughly {half} and {double}"
+    if plan.busy_seconds is not None:
+        points = spread["by_time"][:: -math.ceil(len(spread["by_time"]) / _MOST_TIMES)][::-1]
+        times = (f"{exact_span(at['seconds'])}: {rounded(at['mean'])}" for at in points)
+        yield _wrapped("By time, " + "; ".join(times))
+    elif plan.busy_steps is not None:
         totals = [rounded(total) for total in spread["by_step"]]
         more = ["..."] * (len(totals) > _MOST_STEPS)
         yield "By step, from 0: " + "; ".join([*totals[:_MOST_STEPS], *more])

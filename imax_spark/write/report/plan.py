@@ -46,6 +46,8 @@ class Plan:
         self.lift = record.get("lift")
         self.groups = record.get("groups") or []
         self.budget_curve = record.get("budget_curve") or []
+        self.acceptance = record.get("acceptance")
+        self.scenarios = record.get("scenarios") or []
 
     @property
     def cost(self) -> Decimal | None:
@@ -80,6 +82,15 @@ class Plan:
         if len(totals) < 2 or totals[-1] <= 0:
             return None
         return [total >= MOST_OF_THE_REACH * totals[-1] for total in totals].index(True)
+
+    @property
+    def busy_seconds(self) -> float | None:
+        """As `busy_steps`, where there are delays."""
+        points = self.spread.get("by_time") or []
+        if len(points) < 2 or points[-1]["mean"] <= points[0]["mean"]:
+            return None
+        most = MOST_OF_THE_REACH * points[-1]["mean"]
+        return next(point["seconds"] for point in points if point["mean"] >= most)
 
     @property
     def lead(self) -> tuple[float, float]:

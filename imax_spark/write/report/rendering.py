@@ -29,6 +29,7 @@ _TEMPLATES.filters.update(
     counted=wording.counted,
     duration=wording.duration,
     exact_percent=lambda share: f"{100 * share:.10g}%",
+    exact_span=wording.exact_span,
     listed=wording.listed,
     money=wording.money,
     percent=wording.percent,

@@ -18,9 +18,11 @@ def selection_page(
     plan, charts = Plan(record, table), {}
     if plan.mean is not None:
         from imax_spark.write.report.charts.canvas import to_png
-        from imax_spark.write.report.charts.reach import reach_chart, steps_chart
+        from imax_spark.write.report.charts.reach import reach_chart, steps_chart, time_chart
 
         charts["reach"] = to_png(reach_chart(plan, baseline))
-        if plan.busy_steps is not None:
+        if plan.busy_seconds is not None:
+            charts["time"] = to_png(time_chart(plan))
+        elif plan.busy_steps is not None:
             charts["steps"] = to_png(steps_chart(plan))
     return page_files("selection.html", charts, record=record, plan=plan, changes=changes)

@@ -15,6 +15,7 @@ MISSING = "–"
 NOISE_STDERRS = 2
 # The columns of a user's table that hold a person's name, the most telling first.
 NAME_COLUMNS = ("name", "fullname", "displayname", "screenname", "username", "handle")
+TIME_UNITS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 _CURRENCY_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹"}
 
 
@@ -111,10 +112,15 @@ def duration(seconds: float | None) -> str:
 
 def time_span(seconds: float) -> str:
     """Such as "4.2 hours" or "193 days"."""
-    units = (("day", 86_400), ("hour", 3600), ("minute", 60))
-    unit, size = next((entry for entry in units if seconds >= entry[1]), ("second", 1))
+    unit, size = next((at for at in TIME_UNITS.items() if seconds >= at[1]), ("second", 1))
     count = f"{seconds / size:.2g}" if seconds / size < 9.95 else f"{seconds / size:,.0f}"
     return f"{count} {unit}{'s' * (count != '1')}"
+
+
+def exact_span(seconds: float) -> str:
+    """A duration that the user gave, in the largest unit that keeps it whole: "36 hours"."""
+    unit, size = next((at for at in TIME_UNITS.items() if seconds % at[1] == 0), ("second", 1))
+    return f"{seconds / size:,.10g} {unit}{'s' * (seconds != size)}"
 
 
 def counted(count: int, noun: str, plural: str | None = None) -> str:

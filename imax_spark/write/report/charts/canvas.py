@@ -67,7 +67,7 @@ def count_money(axes: Axes, budget: float | None, currency: str | None) -> None:
     axes.xaxis.set_major_formatter("{x:,.12g}")
 
 
-def count_whole(axes: Axes, longest: int) -> None:
+def count_whole(axes: Axes, longest: float) -> None:
     """Makes the x axis one of whole numbers, also for a single seed."""
     axes.set_xlim(0, longest * 1.03 + 0.3)
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))

@@ -10,7 +10,7 @@ from imax_spark.diffusion.interval import Z95
 from imax_spark.write.report.charts import canvas
 from imax_spark.write.report.charts.palette import algorithm_style
 from imax_spark.write.report.plan import Plan
-from imax_spark.write.report.wording import rounded
+from imax_spark.write.report.wording import TIME_UNITS, rounded
 
 PLAN_STYLE: dict[str, Any] = {"color": "#0072B2", "marker": "o"}
 # The lift's axis spans at least this share of the reach, so that a small lift looks small.
@@ -63,6 +63,17 @@ def steps_chart(plan: Plan) -> Figure:
     canvas.dress(axes, "Steps from the seeds", plan.measure.label)
     axes.plot(totals, markevery=canvas.marker_spacing(len(totals)), clip_on=False, **PLAN_STYLE)
     canvas.count_whole(axes, len(totals) - 1)
+    canvas.start_at_zero(axes)
+    return canvas.figure_of(axes)
+
+
+def time_chart(plan: Plan) -> Figure:
+    seconds, totals = pd.DataFrame(plan.spread["by_time"])[["seconds", "mean"]].to_numpy().T
+    unit, size = next((at for at in TIME_UNITS.items() if seconds[-1] >= 3 * at[1]), ("second", 1))
+    axes = canvas.new_figure(2.8).subplots()
+    canvas.dress(axes, f"{unit.capitalize()}s from the start", plan.measure.label)
+    axes.plot(seconds / size, totals, markevery=[0, -1], clip_on=False, **PLAN_STYLE)
+    canvas.count_whole(axes, seconds[-1] / size)
     canvas.start_at_zero(axes)
     return canvas.figure_of(axes)
 
