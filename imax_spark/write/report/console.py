@@ -10,6 +10,7 @@ from typing import Any
 import pandas as pd
 
 from imax_spark.diffusion.interval import Z95
+from imax_spark.write.report.containment_page import Blocking
 from imax_spark.write.report.plan import Plan
 from imax_spark.write.report.verdict import ComparisonVerdict
 from imax_spark.write.report.wording import (
@@ -84,6 +85,24 @@ def comparison_summary(results: pd.DataFrame, record: dict[str, Any]) -> str:
     if verdict.parameters.get("p_assumed"):
         paragraphs.append("p was assumed. Give several, as in --p 0.01,0.1, to see if this holds.")
     return "\n\n".join([_grid(table), *map(_wrapped, paragraphs), seconds_line(record)])
+
+
+def containment_summary(blocking: Blocking) -> str:
+    record, plan, lines = blocking.record, blocking.plan, []
+    what = "Value reached" if plan.measure.is_value else "Spread"
+    for key, who in (("unblocked", "nobody"), ("spread", "them")):
+        low, high = (rounded(record[key]["percentiles"][cut]) for cut in ("5", "95"))
+        lines.append(
+            f"{what} with {who} blocked: {_mean(record[key])}; {low} to {high} in 9 of 10 cascades"
+        )
+    share, trials = percent(blocking.share_saved), record["spread"]["trials"]
+    lines.append(f"Saved: {_mean(record['saved'])}, which is {share}, from {trials:,} trials")
+    for name, figures in record["baselines"].items():
+        lines.append(f"Lead over {name}: {_mean(figures['lead'], sign='+')}")
+    if plan.cost is not None:
+        lines.append(f"Cost: {plan.measure.money(plan.cost)}")
+    rows = "Nobody was picked." if blocking.table.empty else first_rows(blocking.table)
+    return "\n".join([rows, "", *lines, seconds_line(record)])
 
 
 def _outcomes(plan: Plan) -> Iterator[str]:
