@@ -11,6 +11,7 @@ import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from itertools import zip_longest
 from typing import IO
 
 import numpy as np
@@ -31,8 +32,8 @@ _VERTEX_BYTES = 52
 
 @dataclass(frozen=True, eq=False)
 class JoinedShards:
-    """`arrays` has `keys`, those of the edge sampler, and `reached`. Backward it also has those of
-    `Roots` and what `JoinedView` needs, and forward the goal's `values` and `groups`.
+    """`arrays` has `keys`, those of the edge sampler, `reached` and any `accept`. Backward it also
+    has those of `Roots` and what `JoinedView` needs, and forward the goal's `values` and `groups`.
 
     An executor removes each shard as it joins it, so its disk holds the graph once.
     """
@@ -71,42 +72,37 @@ class JoinedShards:
     def _parts(self) -> Iterator[Arrays]:
         shards, columns = self._each(self.first.shard), self._each(self.first.columns)
         keys = np.concatenate([shard.open()["keys"].copy() for shard in shards])  # few stay open
-        index_of, vertices, edges = index_lookup(keys), 0, 0
+        index_of, vertices, edges, weight = index_lookup(keys), 0, 0, 0.0
         yield {"keys": keys, "offsets": np.zeros(1, np.int64), "starts": np.zeros(1, np.int64)}
-        with tempfile.TemporaryFile(dir=self.cached.path.parent) as root_weights:
-            total = 0.0
-            for number, shard in enumerate(shards):
-                view = replace(
-                    self.first, shard=shard, columns=columns[number] if columns else None
-                )
+        with tempfile.TemporaryFile(dir=self.cached.path.parent) as weights:
+            for shard, of_goal in zip_longest(shards, columns):
+                view = replace(self.first, shard=shard, columns=of_goal)
                 arrays, goal = view.edge_arrays(), view.goal_columns()
                 names = {"scales", "lows", "highs"} & arrays.keys()
                 for_all = {"kind", "scales", "gaps"} if view.kind == ONE_P else {"kind"}
-                yield {n: arrays[n] for n in (names - for_all if number else names | for_all)}
+                yield {n: arrays[n] for n in (names - for_all if vertices else names | for_all)}
                 reached = vertices + np.flatnonzero(goal.get("reached", []))
-                vertices += len(arrays["keys"])
                 yield {
                     "offsets": edges + arrays["offsets"][1:].astype(np.int64),
                     "heads": index_of(arrays["heads"]).astype(np.int32, copy=False),
                     "reached": reached.astype(np.uint32),
-                    "starts": np.array([vertices]),  # of the shards
+                    "starts": np.array([vertices + len(arrays["keys"])]),  # of the shards
+                    **({"accept": goal["accept"]} if "accept" in goal else {}),
                 }
-                edges += len(arrays["heads"])
+                vertices, edges = vertices + len(arrays["keys"]), edges + len(arrays["heads"])
                 if self.backward:
                     stored = Shard(shard.open())
                     own = view.root_weights(stored, view.directed, goal, arrays["any_live"])
-                    np.save(root_weights, cumulative := total + own["cumulative"])
-                    total = cumulative[-1]
-                    names = {"any_live", "connections"} | (
-                        set() if view.kind in _BY_ROWS else {"rows_in"}
-                    )
-                    yield {name: own[name] for name in names}
+                    np.save(weights, weight + own["cumulative"])
+                    weight += own["cumulative"][-1]
+                    yield {name: own[name] for name in ("any_live", "connections")}
+                    yield {} if view.kind in _BY_ROWS else {"rows_in": own["rows_in"]}
                 else:
                     values = goal["value"] if self.has_values else np.zeros(0)
                     yield {"values": values, "groups": goal.get("group", np.zeros(0, np.int32))}
                 shard.release()
             if self.backward:
-                yield from self._roots(root_weights, total, len(keys))
+                yield from self._roots(weights, weight, len(keys))
 
     def _roots(self, weights: IO[bytes], total: float, size: int) -> Iterator[Arrays]:
         weights.seek(0)

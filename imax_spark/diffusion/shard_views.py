@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -89,7 +89,7 @@ class ShardViews:
 
     def __init__(self, graph: Graph, model: Model, goal: Goal, backward: bool) -> None:
         if model.needs_intervals(graph.shape, backward):
-            self.shards = _interval_shards(graph, replace(model, max_steps=None), backward)
+            self.shards = _interval_shards(graph, model.without_limits(), backward)
         else:
             self.shards = shards_of(graph, backward)
         self.steps, self.any_reached = step_limit(graph, model), goal.reached_count > 0
