@@ -16,7 +16,7 @@ from imax_spark.graph.graph import Shape
 from imax_spark.graph.report import check_unused_chances
 from imax_spark.graph.store import Manifest, open_prepared
 from imax_spark.log import Caveat, log, warn
-from imax_spark.options import FIT, PREPARE, Options, refuse
+from imax_spark.options import CONTAIN, FIT, PREPARE, Options, refuse
 from imax_spark.pipeline.checks import option_problems, problems_of
 from imax_spark.pipeline.earlier import read_previous
 from imax_spark.pipeline.inputs.lineup import models_of
@@ -135,6 +135,8 @@ def _planned_steps(
     plan = plan_run(sizes, options, job, model)
     for name in plan.algorithms:
         yield "select", f"{name}: {_sentence(plan.selection[name])}"
+    if job == CONTAIN and options.blocked is None and plan.cascades:
+        yield "select", f"whom to block, on cascades that are kept: {WAYS[plan.cascades.place]}"
     if options.certify:
         yield "certify", _sentence(plan.rr_sets)
     if plan.cascades:
