@@ -42,6 +42,7 @@ class JoinedShards:
     count: int
     backward: bool
     has_values: bool
+    lacks_in_degrees: bool
     cached: CachedArrays
 
     @property
@@ -74,10 +75,20 @@ class JoinedShards:
         keys = np.concatenate([shard.open()["keys"].copy() for shard in shards])  # few stay open
         index_of, vertices, edges, weight = index_lookup(keys), 0, 0, 0.0
         yield {"keys": keys, "offsets": np.zeros(1, np.int64), "starts": np.zeros(1, np.int64)}
+        in_degrees = np.zeros(len(keys) * self.lacks_in_degrees, np.int64)
+        for shard in shards * self.lacks_in_degrees:
+            stored = Shard(shard.open())
+            np.add.at(in_degrees, index_of(stored.heads), stored.counts)
         with tempfile.TemporaryFile(dir=self.cached.path.parent) as weights:
             for shard, of_goal in zip_longest(shards, columns):
-                view = replace(self.first, shard=shard, columns=of_goal)
-                arrays, goal = view.edge_arrays(), view.goal_columns()
+                view, stored = (
+                    replace(self.first, shard=shard, columns=of_goal),
+                    Shard(shard.open()),
+                )
+                more = {}
+                if self.lacks_in_degrees:
+                    more["heads_in_degrees"] = in_degrees[index_of(stored.heads)]
+                arrays, goal = view.edge_arrays(**more), view.goal_columns()
                 names = {"scales", "lows", "highs"} & arrays.keys()
                 for_all = {"kind", "scales", "gaps"} if view.kind == ONE_P else {"kind"}
                 yield {n: arrays[n] for n in (names - for_all if vertices else names | for_all)}
@@ -91,7 +102,6 @@ class JoinedShards:
                 }
                 vertices, edges = vertices + len(arrays["keys"]), edges + len(arrays["heads"])
                 if self.backward:
-                    stored = Shard(shard.open())
                     own = view.root_weights(stored, view.directed, goal, arrays["any_live"])
                     np.save(weights, weight + own["cumulative"])
                     weight += own["cumulative"][-1]
@@ -129,7 +139,7 @@ class JoinedView(ShardView):
     def keys(self) -> np.ndarray:
         return self._part()["keys"]
 
-    def edge_arrays(self) -> Arrays:
+    def edge_arrays(self, **more: np.ndarray) -> Arrays:
         """Heads are indices here."""
         return self._part()
 
@@ -161,7 +171,9 @@ def joined_shards(views: ShardViews) -> JoinedShards | None:
     if lack := what_executors_lack(size, vertices, executor_budget(scratch.spark, True), disk):
         warn("slow_sampling", f"Samples advance one level for each job, which is slow: {lack}.")
         return None
-    return JoinedShards(first, len(views), views.backward, views.has_values, cached)
+    return JoinedShards(
+        first, len(views), views.backward, views.has_values, views.lacks_in_degrees, cached
+    )
 
 
 def joined_bytes(kind: int, vertices: int, pairs: int, rows: int) -> int:

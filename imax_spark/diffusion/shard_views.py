@@ -52,9 +52,9 @@ class ShardView:
     root_weights: RootWeights
     directed: bool
 
-    def edge_arrays(self) -> Arrays:
+    def edge_arrays(self, **more: np.ndarray) -> Arrays:
         """Return the arrays for `edge_samplers.edge_sampler`, with the vertices' `keys`."""
-        shard = Shard(self.shard.open())
+        shard = Shard({**self.shard.open(), **more})
         return {**shard.arrays, **sampler_arrays(shard, self.model, self.kind)}
 
     def cached_edge_arrays(self) -> Arrays:
@@ -87,8 +87,13 @@ class ShardView:
 class ShardViews:
     """A view of each shard of one direction."""
 
-    def __init__(self, graph: Graph, model: Model, goal: Goal, backward: bool) -> None:
-        if model.needs_intervals(graph.shape, backward):
+    def __init__(
+        self, graph: Graph, model: Model, goal: Goal, backward: bool, to_join: bool = False
+    ) -> None:
+        """An executor that is `to_join` them sees all pairs, and so can count in-degrees itself."""
+        needs_intervals = model.needs_intervals(graph.shape, backward)
+        self.lacks_in_degrees = needs_intervals and to_join and model.by_in_degree
+        if needs_intervals and not self.lacks_in_degrees:
             self.shards = _interval_shards(graph, model.without_limits(), backward)
         else:
             self.shards = shards_of(graph, backward)
@@ -163,8 +168,8 @@ def backward_views(graph: Graph, model: Model, goal: Goal) -> ShardViews:
 
 
 @KeptWithGraph
-def forward_views(graph: Graph, model: Model, goal: Goal) -> ShardViews:
-    return ShardViews(graph, model, goal, backward=False)
+def forward_views(graph: Graph, model: Model, goal: Goal, to_join: bool = False) -> ShardViews:
+    return ShardViews(graph, model, goal, False, to_join)
 
 
 @KeptWithGraph

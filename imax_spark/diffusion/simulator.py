@@ -22,6 +22,7 @@ from imax_spark.diffusion.estimate import (
 )
 from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.joined_shards import joined_shards
+from imax_spark.diffusion.kernels.live import ONE_P
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.rare_cascades import ReverseCheck, reverse_check
 from imax_spark.diffusion.samples.joined import JoinedSampler
@@ -31,10 +32,13 @@ from imax_spark.diffusion.samples.sharded import ShardedSampler
 from imax_spark.diffusion.shard_views import backward_views, forward_views
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
+from imax_spark.graph.shards.stored import is_symmetric
 
 _TOO_ROUGH = 0.2  # a standard error, as a share of the mean
 _MOST_SETS_FOR_A_SECOND_TRY = 1 << 22
-_PASSES_FOR_INTERVALS = 5  # against one for plain forward shards
+# What preparing a pair for forward cascades costs, in visits of an RR set:
+_TO_BUILD_SHARDS, _TO_BUILD_INTERVALS = 3, 15
+_TO_JOIN, _TO_JOIN_WITH_CHANCES = 0.3, 1.5
 
 
 @dataclass(frozen=True)
@@ -63,7 +67,7 @@ class Simulator:
         """Return forward cascades. `details` are the last fields of `Experiment`."""
         experiment = self._experiment(lists, purpose, **details)
         if self.place == "shards":
-            if joined := joined_shards(forward_views(self.graph, self.model, self.goal)):
+            if joined := joined_shards(forward_views(self.graph, self.model, self.goal, True)):
                 return JoinedCascades(experiment, joined)
             self._refuse_without_whole_samples()
             return ShardedCascades(experiment, self.memory_budget)
@@ -141,12 +145,18 @@ class Simulator:
         return replace(self, goal=self.goal.unbalanced()) if self.goal.balances_groups else self
 
     @property
-    def _forward_shards_cost(self) -> int:
-        """In visits, each of which takes about as long as a pair does in a pass."""
-        if forward_views.is_ready(self.graph, self.model, self.goal):
+    def _forward_shards_cost(self) -> float:
+        graph, model = self.graph, self.model
+        if forward_views.is_ready(graph, model, self.goal, True):
             return 0
-        passes = _PASSES_FOR_INTERVALS if self.model.needs_intervals(self.graph.shape, False) else 1
-        return passes * self.graph.shape.pairs
+        cost = (
+            _TO_JOIN if model.sampler_kind(graph.shape, False) == ONE_P else _TO_JOIN_WITH_CHANCES
+        )
+        if model.needs_intervals(graph.shape, False) and not model.by_in_degree:
+            cost += _TO_BUILD_INTERVALS
+        elif "forward" not in graph.shards and not is_symmetric(graph):
+            cost += _TO_BUILD_SHARDS
+        return cost * graph.shape.pairs
 
     def _experiment(self, lists: list[list[int]], purpose: str, **details: Any) -> Experiment:
         @cache

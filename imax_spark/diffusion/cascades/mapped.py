@@ -189,7 +189,7 @@ class JoinedCascades(WholeCascades):
     @cached_property
     def _has_no_chance_edges(self) -> bool:
         graph, model, goal = self.experiment.graph, self.experiment.model, self.experiment.goal
-        return all(forward_views(graph, model, goal).within(self._joined).map_all(is_certain))
+        return all(forward_views(graph, model, goal, True).within(self._joined).map_all(is_certain))
 
     def _reachable(self, row: int) -> float:
         return self._map(partial(_value_downstream, self.trials), [row], 1)[0]

@@ -15,7 +15,6 @@ import numpy as np
 from imax_spark.cluster.tasks.workers import split
 from imax_spark.diffusion.estimate import PRECISION, Cascades, Experiment
 from imax_spark.diffusion.interval import Z95
-from imax_spark.diffusion.kernels.levels import MET_SENTINEL
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import PROBE_WORK, Sampler
@@ -61,19 +60,27 @@ class ReverseEstimate(Cascades):
         return Tally.total(tallies)
 
     def _tally(self, numbers: range, most_visits: int | None = None) -> Tally:
-        ranks, like = [], RRSets(1, 0)
-        for keys in self.experiment.lists:
-            *found, roots, work = self._ranks(self._sampler.numbers_of(keys), numbers, most_visits)
-            ranks += found
-            numbers = numbers[: len(roots)]
-            like = max(like, work, key=lambda sets: sets.visits / sets.drawn)
-        self._like, count, goal = like, len(numbers), self.experiment.goal
-        met = np.flatnonzero(np.min([column[:count] for column in ranks], axis=0) < self._width)
-        groups = self._sampler.look_up(roots[met], "group") if goal.group_count else 0 * met
+        traces, lists = [], list(map(self._sampler.numbers_of, self.experiment.lists))
+        for seeds in lists:
+            traces.append(self._sampler.trace(self.experiment.stream, seeds, numbers, most_visits))
+            numbers = numbers[: traces[-1].drawn]
+        dearest = max(traces, key=lambda trace: trace.visits / trace.drawn)
+        self._like, count = RRSets(dearest.drawn, dearest.visits), len(numbers)
+        met = np.unique(np.concatenate([trace.numbers for trace in traces]))
+        met = met[met < numbers.stop]
+        ranks, roots = np.full((len(met), 2 * len(lists)), self._width), np.zeros(len(met), int)
+        for row, (seeds, trace) in enumerate(zip(lists, traces, strict=True)):
+            kept = trace.numbers < numbers.stop
+            places, first = np.searchsorted(met, trace.numbers[kept]), trace.ranks[kept]
+            roots[places], ranks[places, 2 * row] = trace.roots[kept], first
+            # A root who declines is counted only from the seed that reaches it.
+            ranks[places, 2 * row + 1] = np.maximum(self._ranks_of(roots[places], seeds), first)
+        has_groups = self.experiment.goal.group_count
+        groups = self._sampler.look_up(roots, "group") if has_groups else 0 * met
 
         # Sets that the same ranks meet are the same trial, so each kind is worked out once.
-        kinds = np.column_stack([*(column[met] for column in ranks), groups])
-        kinds = np.vstack([kinds, [self._width] * len(ranks) + [0]])
+        kinds = np.column_stack([ranks, groups])
+        kinds = np.vstack([kinds, [self._width] * 2 * len(lists) + [0]])
         kinds, places = np.unique(kinds, axis=0, return_inverse=True)
         repeats = np.bincount(places.ravel(), np.append(np.ones(len(met)), count - len(met)))
         kinds, repeats = kinds[repeats > 0], repeats[repeats > 0]
@@ -106,27 +113,11 @@ class ReverseEstimate(Cascades):
             (repeats[:, None] * counted[:, 0]).T @ in_group + count * lone_by_group,
         )
 
-    def _ranks(
-        self, seeds: np.ndarray, numbers: range, most_visits: int | None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, RRSets]:
-        """Return for each set the first rank that meets it, its root's rank, and its root.
-
-        A rank past all lists stands for none. The last result tells what the sets cost.
-        """
-        trace = self._sampler.trace(self.experiment.stream, seeds, numbers, most_visits)
+    def _ranks_of(self, vertices: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        """A rank past all lists stands for none."""
         order = np.argsort(seeds)
-
-        def rank_of(vertices: np.ndarray) -> np.ndarray:
-            ranks = order[np.minimum(np.searchsorted(seeds[order], vertices), len(seeds) - 1)]
-            return np.where(seeds[ranks] == vertices, ranks, self._width)
-
-        first = np.full(len(trace.roots), self._width)
-        np.minimum.at(first, trace.hit_sets, rank_of(trace.hit_seeds))
-        first[trace.statuses == MET_SENTINEL] = 0
-        first[trace.statuses > MET_SENTINEL] = self._width
-        met, rooted = first < self._width, np.full_like(first, self._width)
-        rooted[met] = np.maximum(rank_of(trace.roots[met]), first[met])  # should the root decline
-        return first, rooted, trace.roots, RRSets(len(first), trace.visits)
+        ranks = order[np.minimum(np.searchsorted(seeds[order], vertices), len(seeds) - 1)]
+        return np.where(seeds[ranks] == vertices, ranks, self._width)
 
     def _reachable(self, row: int) -> float:
         return self._sampler.sampled + self._own[row].sum()

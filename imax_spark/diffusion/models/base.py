@@ -46,6 +46,7 @@ class Model(ABC):
     assumption: ClassVar[str]  # ends the sentence "The figures hold if"
     engines: ClassVar[tuple[str, ...]] = ("broadcast", "shards", "dataframe")
     draws_by_target: ClassVar[bool] = False  # all pairs into a vertex then share one draw
+    by_in_degree: ClassVar[bool] = False  # a row's chance is 1 / in-degree, whatever the other rows
 
     @classmethod
     def of(cls, own_chances: bool, p: float | None, max_steps: int | None) -> Model:

@@ -29,7 +29,7 @@ class LinearThreshold(WeightedCascade):
     assumption = (
         "people join in once enough of those they hear from have, each at a threshold of their own"
     )
-    draws_by_target = True
+    draws_by_target, by_in_degree = True, False
 
     def check(self, graph: Graph) -> None:
         if graph.shape.mass is not None:

@@ -22,6 +22,7 @@ class WeightedCascade(Model):
         "attention is shared out: someone who hears from ten people is won over by each with a "
         "chance of one in ten"
     )
+    by_in_degree = True
 
     def _mass_on_frames(self, graph: Graph) -> DataFrame:
         return with_inflow(graph).withColumn("mass", F.col("count") / F.col("inflow"))
@@ -38,11 +39,15 @@ class WeightedCascade(Model):
     def sampler_arrays(self, shard: Shard, kind: int) -> Arrays:
         if shard.arrays.keys() & {"high", "hazard"}:
             return super().sampler_arrays(shard, kind)
-        into = np.minimum(self.scale / np.maximum(shard.rows, 1), 1)
         if kind == VERTEX_P:
-            return edge_arrays.p_for_each_vertex(shard, into)
-        chances = edge_arrays.any_succeeds(shard.pairs.of_tails(into), shard.counts)
+            return edge_arrays.p_for_each_vertex(shard, self._row_chances(shard.rows))
+        in_degrees = shard.arrays.get("heads_in_degrees")  # which a forward shard must be given
+        in_degrees = shard.pairs.of_tails(shard.rows) if in_degrees is None else in_degrees
+        chances = edge_arrays.any_succeeds(self._row_chances(in_degrees), shard.counts)
         return edge_arrays.p_for_each_edge(shard, chances)
+
+    def _row_chances(self, in_degrees: np.ndarray) -> np.ndarray:
+        return np.minimum(self.scale / np.maximum(in_degrees, 1), 1)
 
 
 @KeptWithGraph

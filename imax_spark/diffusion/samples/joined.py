@@ -42,7 +42,7 @@ class KeyedDrawer:
     def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
         keys = self._keys
         trace = self._drawer().trace(np.searchsorted(keys, seeds), work_limit, numbers)
-        return trace._replace(roots=narrowed(keys[trace.roots]), hit_seeds=keys[trace.hit_seeds])
+        return trace._replace(roots=narrowed(keys[trace.roots]))
 
     @property
     def _keys(self) -> np.ndarray:

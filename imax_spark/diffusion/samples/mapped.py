@@ -21,7 +21,6 @@ from imax_spark.diffusion.edge_samplers import (
 )
 from imax_spark.diffusion.goal import Goal, RootWeights, balancing_scales
 from imax_spark.diffusion.kernels.cascade import UNLIMITED, new_state
-from imax_spark.diffusion.kernels.levels import MET_REACHED, MET_SENTINEL, OPEN
 from imax_spark.diffusion.kernels.live import new_buffer
 from imax_spark.diffusion.kernels.reverse import REACHED, SENTINEL, Roots, sample_sets, search_sets
 from imax_spark.diffusion.kernels.timed import new_search
@@ -36,7 +35,7 @@ from imax_spark.graph.graph import Graph
 NO_LIMIT = 2**62
 _MOST_SETS_AT_ONCE = 1 << 26
 _VISITS_IN_A_TRACE = 20_000_000  # of one task, which holds them all until it has found the seeds
-_TRACE_BYTES = 16  # for each set
+_TRACE_BYTES = 16  # for each set, should the seeds cover them all
 _SETS_TO_SEE_WASTE = 1_000
 
 
@@ -74,14 +73,20 @@ class SetDrawer:
         return replace(RRSets(*drawn), listed_roots=None if chances is None else kept_roots)
 
     def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
+        """The first of `seeds` must be the request's sentinel."""
         met = np.zeros(len(numbers), np.int32)
         sets = replace(self, root_may_decline=True)(numbers, work_limit, met)
-        met, roots = met[: sets.drawn], np.zeros(sets.drawn, np.uint32)
-        roots[met == 0], roots[met == SENTINEL] = sets.roots, sets.stopped_roots
-        statuses = np.select([met == SENTINEL, met == REACHED], [MET_SENTINEL, MET_REACHED], OPEN)
+        whole, stopped = (np.flatnonzero(met[: sets.drawn] == mark) for mark in (0, SENTINEL))
         places, offsets = sets.restricted_to(seeds)
-        hit_sets = np.repeat(np.flatnonzero(met == 0), np.diff(offsets))
-        return Trace(sets.visits, statuses.astype(np.int8), roots, hit_sets, seeds[places])
+        covered = np.flatnonzero(np.diff(offsets))
+        ranks = np.minimum.reduceat(places, offsets[covered]) if len(places) else places
+        return Trace(
+            sets.drawn,
+            sets.visits,
+            numbers.start + np.append(stopped, whole[covered]),
+            np.append(np.zeros(len(stopped), ranks.dtype), ranks),
+            np.append(sets.stopped_roots, sets.roots[covered]),
+        )
 
 
 def trace_in_tasks(
@@ -93,12 +98,8 @@ def trace_in_tasks(
 ) -> Trace:
     jobs = [numbers] if most_visits else split(numbers, workers.tasks)
     found = workers.map(partial(trace, most_visits or NO_LIMIT), jobs, *needed)
-    parts = [
-        part._replace(hit_sets=part.hit_sets + (job.start - numbers.start))
-        for job, part in zip(jobs, found, strict=True)
-    ]
-    visits, *figures = zip(*parts, strict=True)
-    return Trace(sum(visits), *map(np.concatenate, figures))
+    drawn, visits, *figures = zip(*found, strict=True)
+    return Trace(sum(drawn), sum(visits), *map(np.concatenate, figures))
 
 
 def traceable_at_once(workers: Workers, like: RRSets) -> int:

@@ -41,13 +41,13 @@ class SetRequest(NamedTuple):
 
 
 class Trace(NamedTuple):
-    """Where a list of seeds stands in each of some sets, whose sentinel is its first seed."""
+    """Those of some sets that a list of seeds covers. The others need not leave their task."""
 
+    drawn: int
     visits: int
-    statuses: np.ndarray  # as in `kernels.levels`
+    numbers: np.ndarray  # of the covered sets
+    ranks: np.ndarray  # of the first seed that each holds, from 0
     roots: np.ndarray
-    hit_sets: np.ndarray  # with `hit_seeds`: each seed that a set holds
-    hit_seeds: np.ndarray
 
 
 class Extremes(NamedTuple):

@@ -62,8 +62,12 @@ class ShardedSampler(Sampler):
         batch = self._batch(SetRequest(stream, seeds[:1], False), numbers, most_visits)
         count, visits = batch.count, batch.visits
         hits = visits.at(np.isin(visits.vertices, seeds) & (visits.traversals < count))
-        figures = batch.statuses[:count], batch.roots[:count], hits.traversals, hits.vertices
-        return Trace(int(batch.work[:count].sum()), *figures)
+        order, ranks = np.argsort(seeds), np.full(count, len(seeds))
+        np.minimum.at(ranks, hits.traversals, order[np.searchsorted(seeds[order], hits.vertices)])
+        ranks[batch.statuses[:count] == MET_SENTINEL] = 0
+        covered = np.flatnonzero((ranks < len(seeds)) & (batch.statuses[:count] <= MET_SENTINEL))
+        figures = numbers.start + covered, ranks[covered], batch.roots[covered]
+        return Trace(count, int(batch.work[:count].sum()), *figures)
 
     def _batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Batch:
         batch = Batch(self.views, request.stream, numbers, self.memory_budget, most)
