@@ -9,6 +9,7 @@ from imax_spark.errors import InputError
 if TYPE_CHECKING:
     from imax_spark.api import (
         compare_algorithms,
+        contain_spread,
         estimate_spread,
         fit_probabilities,
         read_graph,
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 __all__ = [
     "InputError",
     "compare_algorithms",
+    "contain_spread",
     "estimate_spread",
     "fit_probabilities",
     "read_graph",

@@ -19,6 +19,7 @@ from imax_spark.keywords import naming_keywords
 from imax_spark.log import allowing, keeping_warnings
 from imax_spark.options import (
     COMPARE,
+    CONTAIN,
     ESTIMATE,
     FIT,
     SELECT,
@@ -30,6 +31,7 @@ from imax_spark.options import (
 from imax_spark.pipeline.bad_night import refuse_bad_night
 from imax_spark.pipeline.checks import option_problems
 from imax_spark.pipeline.comparison import compare
+from imax_spark.pipeline.containment import Containment, contain
 from imax_spark.pipeline.fitting import Fit, fit_and_keep
 from imax_spark.pipeline.inputs.loading import load_graph
 from imax_spark.pipeline.inputs.preflight import path_problems
@@ -149,6 +151,30 @@ def compare_algorithms(
     [['max-degree', 'a', 3.0], ['ours', 'b', 1.0]]
     """
     return _run(COMPARE, compare, graph, {"algorithms": algorithms, **options})
+
+
+def contain_spread(
+    graph: Any, sources: Any = None, k: int | None = None, **options: Any
+) -> Containment:
+    """Pick the people to block, so that cascades from the sources spread least.
+
+    The method is greedy on dominator trees (Xie et al. 2023), also started from a small cut.
+
+    Parameters
+    ----------
+    graph : as for `select_seeds`.
+    sources : ids, or a file or DataFrame of them. Or leave it out, and give `random_sources`.
+    k : the most people to block; 50, or as many as `budget` buys.
+    **options : the contain job's options with underscores. `blocked` is your own list, to score.
+
+    Examples
+    --------
+    >>> network = networkx.DiGraph([("s", "a"), ("a", "b"), ("s", "c")])
+    >>> found = contain_spread(network, ["s"], k=1, p=1)
+    >>> found.blocked, found.unblocked, found.mean
+    (['a'], 4.0, 2.0)
+    """
+    return _run(CONTAIN, contain, graph, {"sources": sources, "k": k, **options})
 
 
 def fit_probabilities(graph: Any, actions: Any, **options: Any) -> Fit:

@@ -40,6 +40,7 @@ GROUPS = {
 }
 ID_LISTS = ("exclude", "candidates", "reached", "include", "finished")
 SIDE_INPUTS = (*ID_LISTS, "vertices", "actions")
+OWN_LISTS = ("seeds", "sources", "blocked")  # in which every id must be a vertex
 
 Part = TypeVar("Part")
 
@@ -98,7 +99,7 @@ class Options:
         "graph", values.yes_or_no, "yes|no", "whether the first row is no edge (detected)")
     delimiter: str | None = _option("graph", values.text, "CHAR", "between fields (detected)")
     encoding: dict[str, str] | None = _option(
-        "graph", values.encodings("edges", *SIDE_INPUTS, "seeds"), "[INPUT=]NAME",
+        "graph", values.encodings("edges", *SIDE_INPUTS, *OWN_LISTS), "[INPUT=]NAME",
         "of the edges, or of another input as in exclude=cp1250; repeatable (UTF-8)")
     duplicates: str | None = _choice("graph", "keep|merge", "parallel edges (keep)")
     count: str | int | None = _column("graph", "a row stands for this many")
@@ -114,7 +115,8 @@ class Options:
     p: tuple[float, ...] | None = _option(
         "model", values.several(values.share), "P", "each row's chance under ic (0.01)")
     max_steps: int | None = _option(
-        "model", values.whole(0), "T", "count only those reached within T steps")
+        "model", values.whole(0), "T", "count only those reached within T steps",
+        (*_SEEDING, REVIEW))
     scale: tuple[float, ...] | None = _option(
         "model", values.several(values.positive), "X,Y,Z",
         "multiply every chance by X; with several, select picks one list for all", _ONE_LIST)
@@ -127,7 +129,8 @@ class Options:
         (*_SEEDING, REVIEW))
 
     k: int | None = _option(
-        "selection", values.whole(1), "K", "how many seeds (50); with a budget or target, the most",
+        "selection", values.whole(1), "K",
+        "how many people to pick (50); with a budget or target, the most",
         (*_PICKING, CONTAIN))
     algorithm: str | None = _option(
         "selection", values.text, "NAME",
@@ -152,18 +155,20 @@ class Options:
         "selection", values.number("a number between 0 and 1", lambda value: 1e-6 <= value < 1),
         "E", "the slack in the guarantee of tim, imm and opim (0.1)")
     samples: int | None = _option(
-        "selection", values.whole(1, 2**24), "N", "cascades for greedy and celf (1000)")
+        "selection", values.whole(1, 2**24), "N",
+        "cascades to pick on: for greedy and celf (1000), or to contain (by their size)",
+        (*_PICKING, CONTAIN))
     certify: bool | None = _switch(
         "selection", "prove how near the seeds come to the best possible", _ONE_LIST)
 
-    exclude: Any = _option("campaign", values.source, "FILE", "ids that may not be seeds")
-    candidates: Any = _option("campaign", values.source, "FILE", "the only ids that may be seeds")
+    exclude: Any = _option("campaign", values.source, "FILE", "ids that may not be picked")
+    candidates: Any = _option("campaign", values.source, "FILE", "the only ids to pick from")
     reached: Any = _option(
         "campaign", values.source, "FILE", "ids that are active from the start", _SEEDING)
     vertices: Any = _option("campaign", values.source, "PATH", "a table with a row for each vertex")
     id: str | int | None = _column("campaign", "the column of ids, there and in lists (id)")
     value: str | int | None = _column("campaign", "its column of what reaching each is worth")
-    cost: str | int | None = _column("campaign", "its column of what each costs as a seed")
+    cost: str | int | None = _column("campaign", "its column of what picking each costs")
     default_value: float | None = _option(
         "campaign", values.not_negative, "X", "the value of those who have none there")
     default_cost: Decimal | str | None = _option(

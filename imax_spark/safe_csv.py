@@ -10,6 +10,7 @@ from decimal import Decimal
 import pandas as pd
 
 SEEDS_HEADER = ("rank", "id", "degree", "gain", "spread", "stderr")
+OWN_HEADERS = SEEDS_HEADER, ("rank", "id", "degree", "saves", "spread", "stderr")
 
 _PLAIN_NUMBER = re.compile(r"-[0-9]+(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 # Text that starts with the guard is guarded too, so that reading can always take one off.
@@ -25,7 +26,7 @@ def csv_bytes(frame: pd.DataFrame) -> bytes:
 
 def is_seeds_header(names: Sequence[str]) -> bool:
     """Tell whether a table with these columns is one that `csv_bytes` wrote."""
-    return tuple(names[: len(SEEDS_HEADER)]) == SEEDS_HEADER
+    return tuple(names[: len(SEEDS_HEADER)]) in OWN_HEADERS
 
 
 def unguard(text: str) -> str:

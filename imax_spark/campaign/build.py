@@ -13,7 +13,7 @@ from imax_spark.campaign.campaign import Campaign, rows_by_key
 from imax_spark.campaign.campaign_options import CampaignOptions
 from imax_spark.campaign.groups import count_groups, number_groups
 from imax_spark.campaign.money import tidy, total
-from imax_spark.campaign.side_inputs import read_side_inputs, report_empty
+from imax_spark.campaign.side_inputs import read_seed_list, read_side_inputs, report_empty
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Graph
@@ -38,6 +38,9 @@ def build_campaign(graph: Graph, scratch: Scratch, options: CampaignOptions) -> 
     inputs = read_side_inputs(scratch, options)
     if inputs.problems:
         raise InputError(in_one_message(inputs.all_problems(options)))
+    if options.sources is not None:
+        listed = read_seed_list(scratch, options.sources, "--sources", options)
+        campaign.sources = matching.keys_in_order(graph, scratch, listed, "source")
     if not inputs.lists and inputs.table is None and options.accept is None:
         return campaign
 
@@ -154,6 +157,8 @@ def _with_roles(campaign: Campaign, people: DataFrame) -> DataFrame:
     allowed = F.col("candidates") & ~F.col("exclude") & ~F.col("reached") & ~finished
     if options.excludes_unpriced:
         allowed &= F.col("cost").isNotNull()
+    if campaign.sources:
+        allowed &= ~F.expr(among("id", campaign.sources))
     if campaign.included:
         allowed |= F.expr(among("id", campaign.included))
     columns = {"id": F.col("id"), "allowed": allowed, "reached": F.col("reached") & ~finished}
@@ -190,10 +195,12 @@ def _check_and_count(campaign: Campaign, roles: DataFrame, people: DataFrame) ->
     if not totals["allowed"]:
         limits = campaign.options.limits_on_seeds()
         limits += [flag(name) for name in ("reached", "finished") if totals[name]]
-        raise InputError(f"No vertex may be a seed under {' and '.join(limits)}. Allow more.")
+        limits += ["--sources"] * bool(campaign.sources)
+        role = campaign.options.role
+        raise InputError(f"No vertex may be {role} under {' and '.join(limits)}. Allow more.")
     if campaign.budget is not None and totals["cheapest"] > campaign.budget:
         raise InputError(
-            f"--budget {campaign.budget} buys no seed: the cheapest costs "
+            f"--budget {campaign.budget} buys nobody: the cheapest costs "
             f"{tidy(totals['cheapest'])}. Raise it."
         )
     campaign.allowed_count, campaign.reached_count = totals["allowed"], totals["reached"]

@@ -61,6 +61,7 @@ class Campaign:
     target: float | None = None
     group_target: float | None = None
     included: list[int] = field(default_factory=list)  # keys of the seeds that come first
+    sources: list[int] = field(default_factory=list)  # keys of those who cannot be blocked
     named: set[int] = field(default_factory=set)  # keys that the user gave as seeds
     groups: list[Group] = field(default_factory=list)  # `roles.group` is a place in this list
 

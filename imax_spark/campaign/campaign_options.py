@@ -16,6 +16,8 @@ class CampaignOptions:
     reached: Any = None
     finished: Any = None
     include: Any = None
+    sources: Any = None
+    random_sources: int | None = None
     vertices: Any = None
     id: str | int | None = None
     value: str | int | None = None
@@ -45,6 +47,11 @@ class CampaignOptions:
             "--default-cost exclude": self.excludes_unpriced,
         }
         return [option for option, is_given in given.items() if is_given]
+
+    @property
+    def role(self) -> str:
+        """What those who are picked become, for messages."""
+        return "a seed" if self.sources is None and self.random_sources is None else "blocked"
 
     @property
     def excludes_unpriced(self) -> bool:

@@ -98,14 +98,14 @@ def report_strangers(graph: Graph, matches: Matches, option: str) -> list[str]:
     return [*matches.notes, note]
 
 
-def keys_in_order(graph: Graph, scratch: Scratch, listed: IdList) -> list[int]:
+def keys_in_order(graph: Graph, scratch: Scratch, listed: IdList, noun: str = "seed") -> list[int]:
     """Return the keys of a list of seeds, who must all be in the graph."""
     matches = match(graph, scratch, listed.rows, listed.name)
     rows = sorted(matches.rows.select("position", "text", "id").collect())
     if strangers := [text for _, text, key in rows if key is None]:
         others = f" (nor are {len(strangers) - 1:,} more)" if len(strangers) > 1 else ""
         raise InputError(
-            f"The seed {strangers[0]!r} is not in the graph{others}, whose ids look like "
+            f"The {noun} {strangers[0]!r} is not in the graph{others}, whose ids look like "
             f"{examples(graph.spellings())}. Correct it, or take it off {listed.name}."
         )
     keys = list(dict.fromkeys(key for _, _, key in rows))

@@ -18,14 +18,16 @@ from imax_spark.log import warn
 _FINISHED = "is in --finished"
 
 
-def read_own_seeds(campaign: Campaign, source: Any) -> list[int]:
+def read_own_seeds(
+    campaign: Campaign, source: Any, option: str = "--seeds", noun: str = "seed"
+) -> list[int]:
     """Return the keys of a list to estimate, which must keep to the rules."""
-    keys = _read(campaign, source, "--seeds")
+    keys = _read(campaign, source, option, noun)
     for reason, barred in _barred(campaign, keys).items():
         label = campaign.graph.labels_of(barred[:1])[0]
-        raise InputError(f"The seed {label!r} {reason}. Take it off one of the lists.")
+        raise InputError(f"The {noun} {label!r} {reason}. Take it off one of the lists.")
     if overspent := _overspent(campaign, keys):
-        raise InputError(f"The seeds {overspent}. Drop some, or raise it.")
+        raise InputError(f"The {noun}s {overspent}. Drop some, or raise it.")
     return keys
 
 
@@ -63,9 +65,9 @@ def running_cost(campaign: Campaign, keys: list[int]) -> list[Decimal | None]:
     return [*spent, *[None] * (len(keys) - len(spent))]
 
 
-def _read(campaign: Campaign, source: Any, label: str) -> list[int]:
+def _read(campaign: Campaign, source: Any, label: str, noun: str = "seed") -> list[int]:
     listed = read_seed_list(campaign.scratch, source, label, campaign.options)
-    keys = keys_in_order(campaign.graph, campaign.scratch, listed)
+    keys = keys_in_order(campaign.graph, campaign.scratch, listed, noun)
     campaign.named.update(keys)
     return keys
 
@@ -79,6 +81,8 @@ def _costs(campaign: Campaign, keys: list[int]) -> list[Any]:
 def _barred(campaign: Campaign, keys: list[int]) -> dict[str, list[int]]:
     """Return those of `keys` who may not be seeds, by the reason."""
     barred: dict[str, list[int]] = {}
+    if sources := sorted(set(keys) & set(campaign.sources)):
+        barred["is also in --sources"] = sources
     for row in [] if campaign.roles is None else campaign.rows_of(keys):
         if not row["allowed"]:
             barred.setdefault(_reason(campaign, row), []).append(row["id"])

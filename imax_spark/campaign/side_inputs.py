@@ -91,7 +91,7 @@ def read_seed_list(scratch: Scratch, source: Any, label: str, options: CampaignO
 def report_empty(name: str, listed: IdList, source: Any) -> None:
     """A failed export leaves an empty file or table, whereas a program's `[]` is meant."""
     if name == "candidates":
-        raise InputError(f"{listed.name} holds no ids, so nobody may be a seed. Export it again.")
+        raise InputError(f"{listed.name} holds no ids, so nobody may be picked. Export it again.")
     if isinstance(source, str | os.PathLike) or hasattr(source, "columns"):
         say = warn if name == "include" else stop
         say(

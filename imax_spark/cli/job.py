@@ -9,9 +9,10 @@ from imax_spark.cluster.progress import Meter, heartbeat
 from imax_spark.cluster.session import job_session
 from imax_spark.errors import InputError
 from imax_spark.log import allowing, log
-from imax_spark.options import COMPARE, ESTIMATE, FIT, PREPARE, SELECT, Options, refuse
+from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, FIT, PREPARE, SELECT, Options, refuse
 from imax_spark.pipeline.bad_night import refuse_bad_night
 from imax_spark.pipeline.comparison import compare
+from imax_spark.pipeline.containment import contain
 from imax_spark.pipeline.fitting import fit_and_write
 from imax_spark.pipeline.inputs.dry_run import dry_run
 from imax_spark.pipeline.inputs.loading import load_graph
@@ -21,7 +22,7 @@ from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.seed_list import score_own_seeds, select_and_score
 from imax_spark.pipeline.workspace import Workspace
-from imax_spark.write.report.console import comparison_summary, seeds_summary
+from imax_spark.write.report.console import comparison_summary, containment_summary, seeds_summary
 from imax_spark.write.report.fit_page import fit_summary
 
 
@@ -50,6 +51,10 @@ def _compare(run: Run, outputs: Outputs) -> str:
     return comparison_summary(comparison.table, comparison.run)
 
 
+def _contain(run: Run, outputs: Outputs) -> str:
+    return containment_summary(contain(run, outputs).report)
+
+
 def _prepare(run: Run, outputs: Outputs) -> str:
     prepare(run)
     return f"The graph is prepared. Name it with --edges {run.options.output}"
@@ -59,7 +64,14 @@ def _fit(run: Run, outputs: Outputs) -> str:
     return fit_summary(fit_and_write(run, outputs))
 
 
-_WORK = {SELECT: _select, ESTIMATE: _estimate, COMPARE: _compare, PREPARE: _prepare, FIT: _fit}
+_WORK = {
+    SELECT: _select,
+    ESTIMATE: _estimate,
+    COMPARE: _compare,
+    PREPARE: _prepare,
+    FIT: _fit,
+    CONTAIN: _contain,
+}
 
 
 @contextmanager

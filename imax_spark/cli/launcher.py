@@ -14,6 +14,7 @@ from imax_spark.redaction import for_terminal, without_likely_secrets
 _COMMANDS = {
     "select": "pick seeds and estimate their spread",
     "estimate": "score seeds that you have",
+    "contain": "pick whom to block, so that a rumour or an infection spreads least",
     "compare": "run several algorithms over k and p, with a report",
     "prepare": "load a graph once, and store it for later runs",
     "fit": "learn each edge's probability from a log of actions",

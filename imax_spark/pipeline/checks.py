@@ -7,7 +7,17 @@ from typing import Any
 
 from imax_spark.diffusion.models import CHANCE_OPTIONS, DEFAULT_MODEL, MODELS
 from imax_spark.errors import InputError, flag
-from imax_spark.options import COMPARE, ESTIMATE, FIT, ID_LISTS, PREPARE, SELECT, Options
+from imax_spark.options import (
+    COMPARE,
+    CONTAIN,
+    ESTIMATE,
+    FIT,
+    ID_LISTS,
+    OWN_LISTS,
+    PREPARE,
+    SELECT,
+    Options,
+)
 from imax_spark.pipeline.inputs.lineup import algorithms_of, choose_lineup
 from imax_spark.read.read_options import TABLE_PREFIX
 from imax_spark.selection.registry import ALGORITHMS, AUTO, GOALS
@@ -44,6 +54,7 @@ def option_problems(options: Options, job: str) -> list[str]:
         *_estimate_problems(options, job),
         *_output_problems(options),
         *_lineup_problems(options, job),
+        *(_containment_problems(options) if job == CONTAIN else ()),
     ]
 
 
@@ -65,14 +76,23 @@ def _missing(options: Options, job: str) -> Iterator[str]:
         if name != "edges" and name not in given:
             yield f"--encoding {name}= needs {flag(name)}. Add that, or leave it out."
     # A list has no other columns to count from, so there --id must be a name.
-    names_a_list_column = given.keys() & {*ID_LISTS, "seeds"} and not str(options.id).isdigit()
+    names_a_list_column = given.keys() & {*ID_LISTS, *OWN_LISTS} and not str(options.id).isdigit()
     if "id" in given and "vertices" not in given and not names_a_list_column:
         yield "--id needs --vertices, or a list with a column of that name. Or leave it out."
-    if job != ESTIMATE and "cost" in given and not options.k_is_open:
+    if job != ESTIMATE and "blocked" not in given and "cost" in given and not options.k_is_open:
         wanted = "--budget, --target or --group-target" if job == SELECT else "--budget"
         yield f"--cost needs {wanted}. Add that, or leave it out."
     if job in _REQUIRED and _REQUIRED[job][0] not in given:
         yield _REQUIRED[job][1]
+
+
+def _containment_problems(options: Options) -> Iterator[str]:
+    if (options.sources is None) == (options.random_sources is None):
+        yield "Say where it starts, with one of --sources and --random-sources."
+    for name in filter(options.asks_for, ("k", "samples") if options.blocked is not None else ()):
+        yield f"{flag(name)} is for picking a list, but --blocked gives one. Drop one."
+    if options.cascades == "dataframe":
+        yield "contain does not run with --cascades dataframe. Leave it out."
 
 
 def _lineup_problems(options: Options, job: str) -> list[str]:
@@ -144,7 +164,9 @@ def _uncertainty_problems(options: Options, job: str) -> Iterator[str]:
 def _estimate_problems(options: Options, job: str) -> Iterator[str]:
     if options.trials != 0:
         return
-    if job == COMPARE or (job == ESTIMATE and not (options.certify or options.scores_output)):
+    if job in (COMPARE, CONTAIN) or (
+        job == ESTIMATE and not (options.certify or options.scores_output)
+    ):
         yield f"--trials 0 leaves {job} nothing to do. Give at least 1."
         return
     of_the_estimate = ["time_limit", "reach_output"]

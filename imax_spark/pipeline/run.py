@@ -21,7 +21,7 @@ from imax_spark.graph.compact import backward_copy, compact_copy
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.report import check_unused_chances
 from imax_spark.graph.store import explaining_damage
-from imax_spark.options import COMPARE, FIT, SELECT, Options
+from imax_spark.options import COMPARE, CONTAIN, FIT, SELECT, Options
 from imax_spark.pipeline.checks import NO_DELAYS
 from imax_spark.pipeline.inputs.fitted import check_fit, fit_graph
 from imax_spark.pipeline.inputs.lineup import models_of
@@ -63,7 +63,7 @@ class Run:
             loaded = graph
             if options.actions is not None and job != FIT:
                 graph = fit_graph(loaded, stack.enter_context(scratch.scope()), options, meter)
-            if job in (SELECT, COMPARE):
+            if job in (SELECT, COMPARE, CONTAIN):
                 check_fit(graph)
             with meter.step("load"):
                 fitted_delays = graph.facts.get("fit", {}).get("delays")

@@ -13,7 +13,7 @@ from imax_spark.cluster.faults import FILE_FAULTS
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.store import is_in_prepared
-from imax_spark.options import COMPARE, ESTIMATE, SIDE_INPUTS, Options
+from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, SIDE_INPUTS, Options
 from imax_spark.pipeline.inputs.lineup import own_lists
 from imax_spark.read.edges.reader import input_fingerprint
 from imax_spark.read.locations import locate
@@ -25,6 +25,9 @@ def seed_lists(options: Options, job: str) -> dict[str, Any]:
     """Return the user's own lists of seeds, each under the option that names it."""
     if job == COMPARE:
         return {f"--seeds {name}": source for name, source in own_lists(options).items()}
+    if job == CONTAIN:
+        lists = {"--sources": options.sources, "--blocked": options.blocked}
+        return {option: source for option, source in lists.items() if source is not None}
     return {"--seeds": options.seeds} if job == ESTIMATE and options.seeds is not None else {}
 
 

@@ -91,7 +91,8 @@ def _seeds_of_result(files: Files, path: str, option: str) -> str:
     if len(roots) != 1 or not roots[0].is_folder:
         return path
     names = {entry.name for entry in files.children(roots[0].uri)}
-    seeds = [name for name in ("seeds.parquet", "seeds.csv") if name in names]
+    stem = "blocked" if "blocked.parquet" in names else "seeds"
+    seeds = [name for name in (f"{stem}.parquet", f"{stem}.csv") if name in names]
     if not seeds or not (len(seeds) == 2 or "run.json" in names):
         return path
     if "_SUCCESS" not in names:

@@ -13,7 +13,7 @@ from imax_spark.read.formats.text.dialect import DELIMITERS, ONE_COLUMN, PADDING
 from imax_spark.read.formats.text.header import MAX_TITLE_ROWS
 from imax_spark.read.read_options import WHITESPACE
 from imax_spark.read.tabular.column_names import list_columns, matching
-from imax_spark.safe_csv import SEEDS_HEADER, is_seeds_header, unguard
+from imax_spark.safe_csv import OWN_HEADERS, is_seeds_header, unguard
 
 # Only what can be no id: "#tag" is one.
 _NOT_AN_ID = re.compile(r"# |```\w*$")
@@ -39,8 +39,8 @@ def id_columns(names: Sequence[str], id_name: str) -> list[int]:
 
 
 def is_own_output(names: Sequence[str]) -> bool:
-    """Tell whether these are the columns of seeds.csv or of --output-table."""
-    return set(SEEDS_HEADER) <= set(names)
+    """Tell whether these are the columns of seeds.csv, of blocked.csv or of --output-table."""
+    return any(set(header) <= set(names) for header in OWN_HEADERS)
 
 
 def _is_filled(line: str) -> bool:
