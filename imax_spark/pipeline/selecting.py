@@ -213,7 +213,7 @@ def _shifted(picks: Picks, seconds: float) -> Picks:
 
 
 def _facts(selection: Selection) -> dict[str, Any]:
-    facts = asdict(replace(selection, cover=None))
+    facts = asdict(replace(selection, cover=None, other_covers=()))
     money = selection.picks.money
     facts["picks"]["money"] = None if money is None else str(money)
     return facts

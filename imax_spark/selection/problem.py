@@ -38,6 +38,7 @@ class Selection:
     own_bests: list[list[int]] = field(default_factory=list)  # of each of several settings
     visits: int = 0  # that its last RR sets took
     cover: Cover | None = None  # with costs: those sets, on which to plan for smaller budgets
+    other_covers: tuple[Cover, ...] = ()  # and those of any further settings
 
 
 class Samples:

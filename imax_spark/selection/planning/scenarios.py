@@ -8,6 +8,8 @@ McMahan, Guestrin and Gupta 2008). Swaps then raise the worst share itself.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -40,15 +42,27 @@ def select_for_all(problems: list[Problem], select: Callable[[Problem], Selectio
         empty_cover(problem, cover.sets, keys.tolist(), 1)
         for problem, cover in zip(problems, covers, strict=True)
     )
-    shares, pool = _Shares(covers, keys, bests), covers[0].coverage.pool
-    places = shares.places[0]
-    costs = pool.costs and Costs(pool.costs.exact[places], pool.costs.rounded[places])
-    rules = Rules.of(problems[0], keys, pool.allowed[places], costs, fixed, np.inf)
-    picks = rules.by_key(_saturate(problems[0], rules, shares))
+    picks, shares = blend(problems[0], covers, bests, fixed)
+    log.info("  one list holds %s", ", ".join(f"{share:.1%}" for share in shares))
     proof = None
     if select is best.select or problems[0].thorough:
         proof = best.certify(problems[0], picks.vertices, proofs[0])
-    return Selection(picks, proof, own_bests=own_bests, visits=visits)
+    found = Selection(picks, proof, own_bests=own_bests, visits=visits)
+    if problems[0].limits.budget is None:
+        return found
+    return replace(found, cover=covers[0], other_covers=covers[1:])
+
+
+def blend(
+    problem: Problem, covers: Sequence[Cover], bests: list[float], fixed: list[int]
+) -> tuple[Picks, list[float]]:
+    """Return the one list, by key, and its share of each setting's best."""
+    keys = reduce(np.intersect1d, (cover.rules.keys for cover in covers))
+    shares, pool = _Shares(covers, keys, bests), covers[0].coverage.pool
+    places = shares.places[0]
+    costs = pool.costs and Costs(pool.costs.exact[places], pool.costs.rounded[places])
+    rules = Rules.of(problem, keys, pool.allowed[places], costs, fixed, np.inf)
+    return rules.by_key(_saturate(problem, rules, shares)), shares.each[:, 0].tolist()
 
 
 def _saturate(problem: Problem, rules: Rules, shares: _Shares) -> Picks:
@@ -60,9 +74,7 @@ def _saturate(problem: Problem, rules: Rules, shares: _Shares) -> Picks:
         too_high = shares.cap if worst < shares.cap else too_high
         shares.cap = (max(worst for worst, _ in tries) + too_high) / 2
     shares.cap = None
-    picks = polish(rules, shares, max(tries, key=lambda each: each[0])[1], problem.tuning)
-    log.info("  one list holds %s", ", ".join(f"{share:.1%}" for share in shares.each[:, 0]))
-    return picks
+    return polish(rules, shares, max(tries, key=lambda each: each[0])[1], problem.tuning)
 
 
 def _sentinels(covers: Sequence[Cover]) -> list[int]:
