@@ -32,7 +32,7 @@ def no_spark(monkeypatch):
         (select, "--budget 5", "--budget needs --cost"),
         (select, "--trials 0 --reach-output r", "--trials 0 skips"),
         (select, "--table t", "Give one"),
-        (select, "--seeds s", "applies to estimate and compare"),
+        (select, "--seeds s", "applies to estimate, compare and review"),
         (
             select,
             "--algorithm max-degree --trials 0 --cascades shards",
