@@ -22,7 +22,7 @@ from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.seed_table import check_names, names_of
 from imax_spark.pipeline.selecting import Contender
 from imax_spark.read.tabular.placeholders import looks_like_placeholder
-from imax_spark.selection.planning.budgets import BudgetPlan, smaller_plans, spreads_of
+from imax_spark.selection.planning.budgets import BudgetPlan, lot_for, smaller_plans, spreads_of
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.lot import Lot
 from imax_spark.selection.planning.random_people import random_people
@@ -43,22 +43,14 @@ class Groundwork:
 
     @classmethod
     def of(cls, run: Run, picked: Contender) -> Groundwork:
-        selection, plans = picked.selection, None
+        plans = None
         weighs_costs = run.campaign.has_costs and not ALGORITHMS[picked.algorithm].on_frames
         # Plans that reach most in all say nothing of what a target in each group costs.
         if weighs_costs and picked.keys and _has_a_lot(run) and not run.options.group_target:
             log.info("Planning for smaller budgets")
             with _unless_too_large():
-                place = run.plan.rr_sets.checked_place()
-                simulator = run.simulator(run.models[0], place, place)
-                cover = selection.cover
-                if cover is None:
-                    cost = running_cost(run.campaign, picked.keys)[-1]
-                else:
-                    cost = cover.rules.cost(cover.rules.places(picked.keys))
-                assert cost is not None
-                plans = smaller_plans(_problem(run, simulator, cost), cover, cost)
-        return cls(selection.visits, plans)
+                plans = _smaller_plans(run, picked)
+        return cls(picked.selection.visits, plans)
 
 
 def appraise(
@@ -81,8 +73,7 @@ def appraise(
         run.plan.rr_sets.checked_place()
         cost = table["total_cost"].iloc[-1] if run.campaign.has_costs else None
         problem = _problem(run, simulator.unbalanced(), cost)
-        planned = list({key for plan in plans or () for key in plan.seeds})
-        lot = Lot.draw(problem, keys, spread["mean"], planned, groundwork.visits)
+        lot = lot_for(problem, keys, spread["mean"], plans or [], groundwork.visits)
         if plans is not None:
             facts |= _budget_facts(lot, plans, table, is_certain=spread["stderr"] == 0)
         if not is_written:
@@ -102,6 +93,19 @@ def appraise(
         if options.output and (names := names_of(run.campaign, named)):
             facts["names"] = names
     return table, facts
+
+
+def _smaller_plans(run: Run, picked: Contender) -> list[BudgetPlan]:
+    place, cover = run.plan.rr_sets.checked_place(), picked.selection.cover
+    if cover is None:
+        covers, cost = [], running_cost(run.campaign, picked.keys)[-1]
+    else:
+        covers = [cover, *picked.selection.other_covers]
+        cost = cover.rules.cost(cover.rules.places(picked.keys))
+    assert cost is not None
+    settings = map(run.at_scale, run.options.scales)
+    problems = [_problem(at, at.simulator(at.models[0], place, place), cost) for at in settings]
+    return smaller_plans(problems, covers, cost)
 
 
 def _has_a_lot(run: Run) -> bool:

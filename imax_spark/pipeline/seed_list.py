@@ -45,8 +45,8 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
 
     winner, contenders = pick_seeds(run, model)
     with run.meter.step("estimate"):
-        groundwork = Groundwork.of(run, winner)
-    winner = replace(winner, selection=replace(winner.selection, cover=None))  # frees its sets
+        groundwork = Groundwork.of(run, winner)  # after which the selection's sets can go
+    winner = replace(winner, selection=replace(winner.selection, cover=None, other_covers=()))
     reasons: dict[str, str] = {}
     if outputs.previous:
         with run.meter.step("select"):

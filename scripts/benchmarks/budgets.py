@@ -1,6 +1,6 @@
 """The budget curve against a run of its own at each budget, and its time against the selection's.
 
-Fees rise with a vertex's degree, and vary at random by a factor of about two either way.
+A fee is --base plus twice the vertex's degree, times a log-normal factor of width --luck.
 """
 
 from __future__ import annotations
@@ -18,7 +18,6 @@ from pyspark.sql import SparkSession
 from imax_spark import select_seeds
 from imax_spark.graph.graph import Graph
 from imax_spark.pipeline import appraisal
-from imax_spark.selection.planning.lot import Lot
 
 MODELS: dict[str, dict[str, Any]] = {"wc": {"model": "wc"}, "0.01": {"p": 0.01}, "0.1": {"p": 0.1}}
 spent: dict[str, float] = {}
@@ -34,45 +33,61 @@ def clocked(name: str, work: Callable[..., Any]) -> Callable[..., Any]:
     return run
 
 
-def fees_of(graph: Graph) -> pd.DataFrame:
+def fees_of(graph: Graph, base: float, width: float) -> pd.DataFrame:
     people = graph.vertices.toPandas().sort_values("id")
-    luck = np.random.default_rng(0).lognormal(0, 0.7, len(people))
-    return people[["id"]].assign(fee=((20 + 2 * people["degree"]) * luck).round())
+    luck = np.random.default_rng(0).lognormal(0, width, len(people))
+    return people[["id"]].assign(fee=((base + 2 * people["degree"]) * luck).round())
 
 
 def main() -> None:
     parser = common.parser_for(__doc__)
     parser.add_argument("--models", nargs="+", choices=MODELS, default=list(MODELS))
-    parser.add_argument("--budget", type=int, default=5_000)
+    parser.add_argument("--budget", type=int, default=10_000)
+    parser.add_argument("--base", type=float, default=100)
+    parser.add_argument("--luck", type=float, default=0.3)
     parser.add_argument("--points", type=int, nargs="*", default=range(9), help="to check, from 0")
     parser.add_argument("--cascades", default="auto")
     given = parser.parse_args()
-    for name in ("smaller_plans", "spreads_of"):
-        setattr(appraisal, name, clocked("curve", getattr(appraisal, name)))
-    Lot.draw = clocked("lot", Lot.draw)  # type: ignore[method-assign]
+    for name, part in {"smaller_plans": "curve", "spreads_of": "curve", "lot_for": "lot"}.items():
+        setattr(appraisal, name, clocked(part, getattr(appraisal, name)))
 
     spark = SparkSession.builder.getOrCreate()
     common.header(
-        "graph", "model", "seeds", "selection, s", "curve over selection", "lot over selection",
-        "curve against own runs, worst", "prefixes against own runs, worst",
+        "graph", "model", "seeds", "jobs of the estimate", "selection, s", "curve over selection",
+        "lot over selection", "curve against own runs, worst", "prefixes against own runs, worst",
     )  # fmt: skip
     for name in given.graphs:
         graph = common.load(spark, given.shared, name)
-        shared = {"vertices": fees_of(graph), "cost": "fee", "cascades": given.cascades}
-        select_seeds(graph, budget=100, trials=10, **shared)  # compiles, and builds the arrays
+        fees = fees_of(graph, given.base, given.luck)
+        shared = {"vertices": fees, "cost": "fee", "cascades": given.cascades}
+        select_seeds(
+            graph, budget=given.budget / 10, trials=10, **shared
+        )  # compiles, and builds the arrays
         for model in given.models:
-            options = {**shared, **MODELS[model], "trials": 20_000 if model != "0.1" else 3_000}
+            options = {**shared, **MODELS[model]}
             spent.clear()
             with tempfile.TemporaryDirectory() as folder:
-                whole = select_seeds(graph, budget=given.budget, output=folder, **options)
+                whole = select_seeds(
+                    graph, budget=given.budget, output=folder, trials=None, **options
+                )
             selection = whole.run["seconds"]["select"]
             shares, gaps = [spent[part] / selection for part in ("curve", "lot")], [(0.0, 0.0)]
             for point in (whole.run["budget_curve"][place] for place in given.points):
-                own = select_seeds(graph, budget=point["budget"], random_seed=1, **options).mean
+                # A time limit spares the run its own curve.
+                apart = {"budget": point["budget"], "random_seed": 1, "time_limit": 600}
+                own = select_seeds(graph, **apart, **options).mean
                 firsts = whole.table["spread"][whole.table["total_cost"] <= point["budget"]]
                 gaps.append((point["mean"] / own - 1, max(firsts, default=0) / own - 1))
             worst = (f"{max(column, key=abs):+.1%}" for column in zip(*gaps, strict=True))
-            common.row(name, model, len(whole.seeds), selection, *shares, *worst)
+            common.row(
+                name,
+                model,
+                len(whole.seeds),
+                whole.run["spark_jobs"]["estimate"],
+                selection,
+                *shares,
+                *worst,
+            )
 
 
 if __name__ == "__main__":

@@ -5,20 +5,24 @@ import statistics
 from dataclasses import replace
 from decimal import Decimal
 
+import numpy as np
 import pytest
 
-from imax_spark.selection.planning.budgets import smaller_plans, spreads_of
+from imax_spark.selection.planning.budgets import lot_for, smaller_plans, spreads_of
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.lot import Lot
 from imax_spark.selection.planning.random_people import random_people
 from imax_spark.selection.planning.reasons import reasons
+from imax_spark.selection.planning.scenarios import select_for_all
+from imax_spark.selection.sampling import best
+from tests.oracles import Exact, Plain
 from tests.selection.problems import campaign_on, problem_of, solve
 from tests.selection.test_planning import (  # noqa: F401
     COSTS,
     EXACT,
     GROUPS,
     NAMES,
-    VALUES,
+    TINY,
     P,
     campaign,
     cost,
@@ -40,9 +44,9 @@ def keys(names):
 def curve_of(problem, algorithm, spread_of):
     found = solve(problem, algorithm)
     seeds = found.picks.vertices
-    plans = smaller_plans(problem, found.cover, problem.limits.budget - found.picks.money)
-    planned = [key for plan in plans for key in plan.seeds]
-    lot = Lot.draw(problem, seeds, spread_of(seeds), planned)
+    covers = [found.cover] if found.cover else []
+    plans = smaller_plans([problem], covers, problem.limits.budget - found.picks.money)
+    lot = lot_for(problem, seeds, spread_of(seeds), plans, found.visits)
     return found, plans, spreads_of(lot, plans, is_certain=False)
 
 
@@ -64,6 +68,50 @@ def test_each_budget_gets_its_best_plan(campaign, algorithm, beyond, included, k
         assert sorted(names) in map(sorted, possible) and plan.cost == cost(names)
         assert spread == pytest.approx(spread_of(plan.seeds), rel=0.02)
         assert spread_of(plan.seeds) >= 0.98 * max(EXACT.spread(p, beyond) for p in possible)
+
+
+def test_with_several_settings_each_budget_gets_the_plan_whose_worst_share_is_best(campaign):  # noqa: F811
+    chances, asked = (0.1, 0.9), campaign(budget=Decimal(9))
+    oracles = [Exact(Plain(TINY, p=p), values=EXACT.values) for p in chances]
+    problems = [problem_of(asked, p, 8) for p in chances]
+    found = select_for_all(problems, best.select)
+    differs = False
+    for plan in smaller_plans(problems, [found.cover, *found.other_covers], Decimal(9))[1:]:
+        possible = [tuple(some) for some in every_plan() if cost(some) <= plan.budget]
+        spreads = np.array([[oracle.spread(some) for oracle in oracles] for some in possible])
+        worst = (spreads / spreads.max(axis=0)).min(axis=1)
+        assert (
+            worst[possible.index(tuple(NAMES[key] for key in sorted(plan.seeds)))]
+            >= 0.98 * worst.max()
+        )
+        differs |= worst[spreads[:, 0].argmax()] < 0.95 * worst.max()
+    assert differs  # from the plans for the first setting alone
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("beyond", [False, True])
+def test_with_refusals_all_agree_with_enumeration(graph_of, table, beyond):
+    accept = dict(zip(NAMES, [0.3, 0.9, 0.5, 1.0, 0.6, 0.2, 0.7, 0.8], strict=True))
+    people = table([(v, COSTS[v], accept[v]) for v in NAMES], "id", "fee", "yes")
+    exact = Exact(Plain(TINY, p=P), None, (), None, accept)
+    asked = campaign_on(
+        graph_of(TINY), vertices=people, cost="fee", accept="yes", budget=Decimal(9),
+        beyond_seeds=beyond,
+    )  # fmt: skip
+
+    def spread_of(seeds):
+        return exact.spread([NAMES[key] for key in seeds], beyond)
+
+    problem = problem_of(asked, P, 8)
+    for plan, spread in zip(*curve_of(problem, "best", spread_of)[1:], strict=True):
+        most = max(exact.spread(some, beyond) for some in every_plan() if cost(some) <= plan.budget)
+        assert spread == pytest.approx(most, rel=0.025)
+    lot = Lot.draw(problem, keys("ah"), exact.spread("ah", beyond))
+    alone = exact.spread("ah", among="bcdefgh") - exact.spread("h", among="bcdefgh")
+    assert reasons(lot, [0, 0])[0].alone == pytest.approx(alone, abs=0.03)
+    pairs = statistics.mean(exact.spread(two, beyond) for two in itertools.combinations(NAMES, 2))
+    counts = [random_people(replace(lot, spread=share * pairs)).count for share in (0.97, 1.03)]
+    assert counts == [2, 3]
 
 
 def test_a_smaller_budget_may_do_without_the_seed_of_a_giant(graph_of, table):

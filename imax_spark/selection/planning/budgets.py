@@ -15,6 +15,7 @@ import numpy as np
 from imax_spark.campaign.money import EXACT, tidy
 from imax_spark.diffusion.samples.pool import CandidatePool
 from imax_spark.selection.planning.lot import SHARE_OF_WORK, Lot, affordable_sets, sets_holding
+from imax_spark.selection.planning.scenarios import blend
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling.coverage import Coverage
 from imax_spark.selection.sampling.greedy import Rules, best_greedy_run, greedy
@@ -24,8 +25,9 @@ from imax_spark.selection.sampling.swaps import drop_needless, polish
 _PURPOSE = "budgets"
 _STEPS = 10
 _NEARLY_SPENT = Decimal("0.9")  # of the budget; with less, the steps go up to the list's cost
-_SETS_WITHOUT_A_SELECTION = 1 << 20
-_SWAPS = 10  # of a plan's weakest seeds; in a long list the others gain well under 1%
+_OWN_SETS = 1 << 20
+# Swaps take longer than greedy, and gain well under 1% but for the weakest seeds of a short list.
+_SWAPS, _SHORT_LIST = 10, 40
 
 
 @dataclass(frozen=True)
@@ -33,30 +35,36 @@ class BudgetPlan:
     budget: Decimal
     cost: Decimal
     seeds: list[int]
+    reach: float  # on the sets that it was made on, which flatter it
 
 
-def smaller_plans(problem: Problem, cover: Cover | None, cost: Decimal) -> list[BudgetPlan]:
-    """Plan for budgets below the problem's, whose own list costs `cost` and came from `cover`."""
-    if cover is None:  # it was picked on cascades, or recalled from an earlier try
-        visits = SHARE_OF_WORK * problem.sampler.work_allowed
-        sets = problem.sampler.probe(_PURPOSE, _SETS_WITHOUT_A_SELECTION, problem.limits.included)
-        sets = affordable_sets(problem, _PURPOSE, sets, _SETS_WITHOUT_A_SELECTION, visits)
-        cover = max_cover(problem, sets)
-    limits, coverage = problem.limits, _without_sentinels(problem, cover)
-    assert limits.budget is not None
-    fixed = cover.rules.places(limits.included)
-    rules = replace(cover.rules, budget=limits.budget, fixed=fixed, target=math.inf)
-    least = rules.cost(fixed)
-    most = cost if least < cost < _NEARLY_SPENT * limits.budget else limits.budget
+def smaller_plans(problems: list[Problem], covers: list[Cover], cost: Decimal) -> list[BudgetPlan]:
+    """Plan for budgets below that of a list which costs `cost`.
+
+    There is a problem for each setting of the chances, and a cover too unless none was kept.
+    """
+    covers = list(map(_freed, problems, covers or map(_own_cover, problems)))
+    problem, rules = problems[0], covers[0].rules
+    problem = replace(problem, tuning=replace(problem.tuning, sweeps=1, most_swaps=_SWAPS))
+    assert rules.budget is not None
+    least = rules.cost(rules.fixed)
+    most = cost if least < cost < _NEARLY_SPENT * rules.budget else rules.budget
     step = EXACT.divide(EXACT.subtract(most, least), _STEPS)
     budgets = {tidy(EXACT.fma(step, count, least)) for count in range(1, _STEPS + 1)}
     if problem.goal.has_values:
-        budgets.add(_most_profitable(problem, rules, coverage))
-    return [
-        _plan(problem, replace(rules, budget=budget), coverage)
-        for budget in sorted(budgets)
-        if budget < limits.budget
-    ]
+        enough = _most_profitable(problem, rules, covers[0].coverage)
+        if least < enough < most - step / 2:  # any nearer, and it is the list itself
+            budgets.add(enough)
+    return [_plan(problem, covers, budget) for budget in sorted(budgets) if budget < rules.budget]
+
+
+def lot_for(
+    problem: Problem, seeds: list[int], spread: float, plans: list[BudgetPlan], visits: int
+) -> Lot:
+    """Draw a lot that can measure these plans too. `visits` are those of the selection."""
+    planned = list({key for plan in plans for key in plan.seeds})
+    smallest = min((plan.reach for plan in plans if plan.reach > 0), default=math.inf)
+    return Lot.draw(problem, seeds, spread, visits, planned, smallest)
 
 
 def spreads_of(lot: Lot, plans: list[BudgetPlan], is_certain: bool) -> list[float]:
@@ -75,13 +83,22 @@ def spreads_of(lot: Lot, plans: list[BudgetPlan], is_certain: bool) -> list[floa
     return [scale * found.get(tuple(plan.seeds), 0) for plan in plans]
 
 
-def _plan(problem: Problem, rules: Rules, coverage: Coverage) -> BudgetPlan:
-    assert rules.budget is not None
-    picks = best_greedy_run(rules, coverage.reset)[0]
-    if not problem.goal.is_monotone:
-        picks = drop_needless(rules, coverage, picks)
-    picks = polish(rules, coverage, picks, replace(problem.tuning, sweeps=1, most_swaps=_SWAPS))
-    return BudgetPlan(rules.budget, rules.cost(picks.vertices), rules.by_key(picks).vertices)
+def _plan(problem: Problem, covers: list[Cover], budget: Decimal) -> BudgetPlan:
+    for cover in covers:
+        rules, coverage = replace(cover.rules, budget=budget), cover.coverage
+        picks = best_greedy_run(rules, coverage.reset)[0]
+        if not problem.goal.is_monotone:
+            picks = drop_needless(rules, coverage, picks)
+        if len(picks.vertices) <= _SHORT_LIST:
+            picks = polish(rules, coverage, picks, problem.tuning)
+        coverage.move_to(picks.vertices)
+        picks = rules.by_key(picks)
+    if covers[1:]:
+        problem = replace(problem, limits=replace(problem.limits, budget=budget))
+        bests = [cover.coverage.reach for cover in covers]
+        picks = blend(problem, covers, bests, problem.limits.included)[0]
+    cost = rules.cost(rules.places(picks.vertices))
+    return BudgetPlan(budget, cost, picks.vertices, covers[0].coverage.reach)
 
 
 def _most_profitable(problem: Problem, rules: Rules, coverage: Coverage) -> Decimal:
@@ -98,18 +115,28 @@ def _most_profitable(problem: Problem, rules: Rules, coverage: Coverage) -> Deci
     return rules.cost(paying)
 
 
-def _without_sentinels(problem: Problem, cover: Cover) -> Coverage:
-    """Return a coverage in which only the included seeds are certain."""
-    pool, included = cover.coverage.pool, problem.limits.included
-    if not (sentinels := [key for key in pool.sets.sentinels if key not in included]):
-        return cover.coverage
-    sampler, tuning = problem.sampler, problem.tuning
-    whole = sampler.probe(_PURPOSE, pool.sets.drawn, included)
-    whole = affordable_sets(problem, _PURPOSE, whole, pool.sets.drawn, tuning.pilot_visits)
+def _own_cover(problem: Problem) -> Cover:
+    """For seeds that were picked on cascades, or recalled from an earlier try."""
+    visits = SHARE_OF_WORK * problem.sampler.work_allowed
+    sets = problem.sampler.probe(_PURPOSE, _OWN_SETS, problem.limits.included)
+    return max_cover(problem, affordable_sets(problem, _PURPOSE, sets, _OWN_SETS, visits))
+
+
+def _freed(problem: Problem, cover: Cover) -> Cover:
+    """Return the cover for reaching most on a budget, with no seed fixed but the included."""
+    pool, limits = cover.coverage.pool, problem.limits
+    fixed = cover.rules.places(limits.included)
+    rules = replace(cover.rules, budget=limits.budget, fixed=fixed, target=math.inf)
+    if not (sentinels := [key for key in pool.sets.sentinels if key not in limits.included]):
+        return replace(cover, rules=rules)
+    sampler, visits = problem.sampler, problem.tuning.pilot_visits
+    whole = sampler.probe(_PURPOSE, pool.sets.drawn, limits.included)
+    whole = affordable_sets(problem, _PURPOSE, whole, pool.sets.drawn, visits)
     sets = sets_holding(whole, sampler.numbers_of(sentinels))
     members, offsets = sets.restricted_to(sampler.numbers_of(pool.keys))
     changes = {"members": members, "offsets": offsets, "exact": np.zeros(len(pool.keys))}
-    return _TwoCoverages(pool, replace(pool, sets=sets, weight=sampler.weight(sets), **changes))
+    stopped = replace(pool, sets=sets, weight=sampler.weight(sets), **changes)
+    return Cover(rules, _TwoCoverages(pool, stopped), cover.picks)
 
 
 class _TwoCoverages(Coverage):
@@ -120,8 +147,9 @@ class _TwoCoverages(Coverage):
         super().__init__(pool)
 
     def reset(self) -> Coverage:
-        self._stopped.reset()
-        return super().reset()
+        super().reset()
+        self.reach = self._stopped.reset().reach
+        return self
 
     def reach_gains(self, vertices: np.ndarray | slice | int = slice(None)) -> np.ndarray:
         return super().reach_gains(vertices) + self._stopped.reach_gains(vertices)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,6 +16,7 @@ from imax_spark.selection.sampling.max_cover import Cover, empty_cover, largest_
 PURPOSE = "dropouts"
 SHARE_OF_WORK = 0.2  # of what the selection took, or of what one of its steps may take
 _SETS_TO_COVER = 50_000  # so that each of 50 losses is known within a few percent
+_FOR_THE_SMALLEST = 10_000  # to cover, so that it is known within about 1%
 _MOST_SETS = 1 << 22
 _FEWEST_TRIALS, _MOST_TRIALS = 10, 5_000
 
@@ -36,13 +38,14 @@ class Lot:
         problem: Problem,
         seeds: list[int],
         spread: float,
-        others: Sequence[int] = (),
         selection_visits: int = 0,
+        others: Sequence[int] = (),
+        smallest: float = math.inf,
     ) -> Lot:
-        """The covers know the keys `others` too."""
+        """The lot also serves lists of the keys `others`, which reach at least `smallest`."""
         sampler, known = problem.sampler, [*seeds, *others]
         wanted = _SETS_TO_COVER * max(sampler.sampled / spread, 1) if spread > 0 else 1
-        wanted = min(wanted, _MOST_SETS)
+        wanted = min(max(wanted, _FOR_THE_SMALLEST * sampler.sampled / smallest), _MOST_SETS)
         sets = sampler.probe(PURPOSE, int(wanted))
         sets = affordable_sets(problem, PURPOSE, sets, wanted, problem.tuning.pilot_visits)
         whole, in_giants = None, []
@@ -77,7 +80,7 @@ class Lot:
         affordable = self.problem.sampler.cascades_affordable(self.spread)
         trials = np.clip(SHARE_OF_WORK * affordable / len(lists), _FEWEST_TRIALS, _MOST_TRIALS)
         cascades = self.problem.samples.cascades(lists, PURPOSE)
-        return cascades.run(0, int(trials), np.inf).moments.means
+        return cascades.run(0, int(trials), math.inf).moments.means
 
 
 def affordable_sets(
@@ -96,7 +99,8 @@ def affordable_sets(
 
 def sets_holding(sets: RRSets, numbers: np.ndarray) -> RRSets:
     """Return the whole sets that hold any of these vertices."""
-    return sets.stopping(np.diff(sets.restricted_to(numbers)[1]) == 0, ())
+    others = np.diff(sets.restricted_to(numbers)[1]) == 0
+    return replace(sets.stopping(others, sets.sentinels), stopped_roots=sets.stopped_roots)
 
 
 def _has_a_seed_in_a_giant(problem: Problem, sets: RRSets, seeds: list[int]) -> bool:

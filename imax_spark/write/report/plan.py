@@ -11,6 +11,7 @@ from imax_spark.read.tabular.column_names import matching
 from imax_spark.write.report.wording import (
     Measure,
     amount,
+    as_id,
     as_text,
     listed,
     name_column,
@@ -138,7 +139,9 @@ class Plan:
         measure, remarks = self.measure, []
         if (marginal := self.record.get("marginal_cost")) is not None:
             what = "one more unit of value" if measure.is_value else "one more person"
-            remarks.append(f"At the end, {what} costs about {measure.rough_money(marginal)}.")
+            remarks.append(
+                f"At this level of spending, {what} costs about {measure.rough_money(marginal)}."
+            )
         if (enough := self.record.get("break_even")) is not None:
             if enough >= self.budget_curve[-1]["cost"]:
                 outcome = "the last fees still pay for themselves"
@@ -152,28 +155,29 @@ class Plan:
     def reasons(self) -> list[tuple[str, str]]:
         """Each seed's name, and a line on why it is there."""
         names = self.all_names()
+        ranks = {seed: rank for rank, seed in enumerate(self._cells("id", as_text), 1)}
         return [
-            (seed, self._reason(reason, names))
+            (seed, self._reason(reason, names, ranks))
             for seed, reason in zip(self.names(), self.record.get("reasons") or [], strict=False)
         ]
 
-    def _reason(self, reason: dict[str, Any], names: dict[str, str]) -> str:
-        def figure(spread: float) -> str:
+    def _reason(self, reason: dict[str, Any], names: dict[str, str], ranks: dict[str, int]) -> str:
+        def people(spread: float) -> str:
+            if self.measure.is_value:
+                return f"people worth {to_digits(spread)}"
             return self.measure.phrase(float(f"{spread:.2g}"))
-
-        def person(text: str) -> str:
-            return names.get(text) or (f"id {text}" if text.lstrip("-").isdigit() else text)
 
         line = "Reaches nobody else whom the other seeds miss."
         if reason["alone"] > 0:
-            where = "" if reason["group"] is None else f", mostly in “{reason['group']}”"
-            examples = listed(list(map(person, reason["examples"])))
-            line = f"Reaches {figure(reason['alone'])} that no other seed does{where}"
+            examples = listed([names.get(text) or as_id(text) for text in reason["examples"]])
+            line = f"Reaches {people(reason['alone'])} whom no other seed does"
             line += f", such as {examples}." if examples else "."
-        if reason["overlaps_with"] is not None:
-            other = person(reason["overlaps_with"])
-            return f"{line} Overlaps most with {other}, by {figure(reason['overlap'])}."
-        return line + " Overlaps with no other seed." * (len(self.table) > 1)
+        if reason["group"] is not None:
+            line += f" Most are in “{reason['group']}”."
+        if (other := reason["overlaps_with"]) is None:
+            return line + " Overlaps with no other seed." * (len(self.table) > 1)
+        who = f"{names.get(other) or as_id(other)} (#{ranks[other]:,})"
+        return f"{line} Overlaps most with {who}: both reach {people(reason['overlap'])}."
 
     @property
     def contest(self) -> str | None:

@@ -82,10 +82,15 @@ def name_column(columns: Iterable[str]) -> str | None:
     return next((found[name] for name in NAME_COLUMNS if name in found), None)
 
 
+def as_id(text: str) -> str:
+    """In a sentence or beside a name, a bare number would be read as a figure."""
+    return f"id\u00a0{text}" if text.lstrip("-").isdigit() else text
+
+
 def with_name(person: object, names: dict[str, str]) -> str:
     """Such as "Ana Ruiz (u17)". The id stays, since two people may share a name."""
     text = as_text(person)
-    return f"{names[text]} ({text})" if names.get(text, text) != text else text
+    return f"{names[text]} ({as_id(text)})" if names.get(text, text) != text else text
 
 
 def with_interval(mean: float, stderr: float | None, *, signed: bool = False) -> str:

@@ -76,6 +76,99 @@ def test_a_large_lift_is_told_as_a_multiple(make_run, make_seeds):
     assert remark == "3.5 times the 100 from taking the best-connected people."
 
 
+def test_where_the_seeds_are_most_of_it_those_brought_in_are_compared(budget_plan, read):
+    record, table, _ = budget_plan
+    record["lift"]["baseline_beyond"] = 12_000.0  # so the list leads by 81,932 in all, yet trails
+    assert "−2,903 24% less than the 12,000 brought in by the best-connected" in read(
+        selection_html(record, table)
+    )
+
+
+def test_the_budget_curve_takes_the_place_of_the_first_seeds(budget_plan, read):
+    record, table, baseline = budget_plan
+    record |= {"currency": "USD", "marginal_cost": 0.2143, "break_even": 5000.0}
+    record["budget_curve"] = [
+        {"budget": 6000.0, "mean": 155000.0, "cost": 5000.0, "seeds": 9},
+        {"budget": 12000.0, "mean": 181932.0, "cost": 11700.5, "seeds": 4},
+    ]
+    (axes,) = selection_figure(record, table, baseline).axes
+    assert axes.lines[0].get_xydata().tolist() == [
+        [5000, 155000], [6000, 155000], [11700.5, 181932], [12000, 181932],
+    ]  # fmt: skip
+    for text in (read(selection_page(record, table, baseline)), seeds_summary(table, record)):
+        assert "$11,700.50 of a budget of $12,000" in text
+        assert "one more unit of value costs about $0.21." in text
+        assert "fees past $5,000 no longer pay for themselves" in text
+
+
+@pytest.mark.parametrize(
+    ("count", "expected"),
+    [
+        (1234, "It would take about 1,200 people picked at random to reach as many. Whom"),
+        (6, "at random to reach as many. So choosing whom to start with gains little here."),
+        (None, "No number of people picked at random would reach as many."),
+    ],
+)
+def test_random_people_are_a_yardstick(make_run, make_seeds, read, count, expected):
+    record = make_run() | {"random_people": {"count": count, "among": 15233, "cost": None}}
+    assert expected in read(selection_page(record, make_seeds(5)[0], None))
+
+
+def test_each_seed_has_a_reason_with_names_that_stay_text(make_run, make_seeds, read):
+    record, table = make_run(), make_seeds(2)[0].assign(name=["Ann", None])
+    record["names"] = {"5": "<i>Cy</i>"}
+    first = {"alone": 123.4, "examples": ["5", "6"], "group": "West", "overlaps_with": "74"}
+    second = {"alone": 0.0, "examples": [], "group": None, "overlaps_with": "37"}
+    record["reasons"] = [reason | {"overlap": 2} for reason in (first, second)]
+    text = read(selection_page(record, table, None))
+    assert "Ann: Reaches 120 people whom no other seed does, such as <i>Cy</i> and id 6." in text
+    assert "Most are in “West”. Overlaps most with id 74 (#2): both reach 2 people." in text
+    assert "74: Reaches nobody else whom the other seeds miss. Overlaps most with Ann" in text
+
+
+def test_a_scored_list_is_not_told_as_our_plan(make_run, make_seeds, read):
+    text = read(selection_page(make_run("estimate"), make_seeds(4)[0], None))
+    assert text.startswith("Your list would reach about 2,320 people You listed 4 people")
+    assert not re.findall(r"(?i)\bplan\b|start with", text)
+
+
+def test_deadlines_refusals_and_other_chances_are_told(budget_plan, read):
+    record, table, baseline = budget_plan
+    record["parameters"] |= {"deadline": 129_600.0, "delay": 7200.0, "scale": [2, 1], "accept": 0.4}
+    record["acceptance"] = {"seeds": 2.2, "spend": 5400.5}
+    record["spread"]["by_time"] = [
+        {"seconds": 43_200.0 * n, "mean": mean} for n, mean in enumerate([9e4, 15e4, 17e4, 181932])
+    ]
+    record["scenarios"] = [
+        {"scale": 2.0, "mean": 181932.0, "stderr": 1.0, "share": 0.96},
+        {"scale": 1.0, "mean": 175000.0, "stderr": 1.0, "share": 0.93},
+    ]
+    files = selection_page(record, table, baseline)
+    assert set(files) == {"report.html", "charts/reach.png", "charts/time.png"}
+    for expected in (
+        "a value of about 182,000 within 36 hours Start",
+        "2.2 will say yes, and be paid about 5,400.",
+        "multiplied by 2.",
+        "× 2 181,932 96% × 1 175,000 93%",
+        "Nine tenths of the result is in within 1 day.",
+    ):
+        assert expected in read(files)
+    for expected in (
+        "Value reached, within 36 hours: 181,932.00",
+        "Expected to accept: 2.2 of 4, for about 5,400",
+        "At 1 times the chances: 175,000.00 +/- 1.96 (95%), 93% of",
+        "12 hours: 150,000; 1 day: 170,000; 36 hours: 181,932",
+    ):
+        assert expected in seeds_summary(table, record)
+
+
+def test_an_assumed_chance_comes_with_half_and_double(budget_plan, read):
+    record, table, _ = budget_plan
+    record["sensitivity"] = [{"scale": 0.5, "mean": 38.2}, {"scale": 2.0, "mean": 196.0}]
+    assert "half of it gives roughly 38, and double 200." in read(selection_html(record, table))
+    assert "roughly 38 and 200" in seeds_summary(table, record)
+
+
 def test_beyond_the_seeds_their_own_share_is_no_fault(make_run, make_seeds, read):
     record, (table, _) = make_run(beyond_seeds=True), make_seeds(5)
     record["spread"] |= {"mean": 3.0, "own": 5.0, "beyond": 3.0}
