@@ -9,7 +9,10 @@ import pandas as pd
 import pyarrow as pa
 from pyspark.sql import functions as F
 
+from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.transfer import upload
+from imax_spark.graph.graph import Graph
+from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.log import log
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.selecting import (
@@ -62,7 +65,12 @@ def changes_table(ids: Sequence[object], reasons: dict[str, str]) -> pd.DataFram
 
 def keys_of(run: Run, ids: Sequence[str]) -> dict[str, int]:
     """Return, in order, the keys of those earlier seeds who are still in the graph."""
-    listed = upload(run.scratch, pa.table({"text": pa.array(ids, pa.string())}), "text string")
-    rows = run.loaded.spellings().join(F.broadcast(listed), "text").collect()
+    return _keys_of(run.loaded, tuple(ids), run.scratch)
+
+
+@KeptWithGraph  # the check for a bad night mostly asks for the same list
+def _keys_of(graph: Graph, ids: tuple[str, ...], scratch: Scratch) -> dict[str, int]:
+    listed = upload(scratch, pa.table({"text": pa.array(ids, pa.string())}), "text string")
+    rows = graph.spellings().join(F.broadcast(listed), "text").collect()
     found = {row["text"]: row["id"] for row in rows}
     return {text: found[text] for text in ids if text in found}
