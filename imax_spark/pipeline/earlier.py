@@ -15,7 +15,7 @@ from imax_spark.cluster.faults import storage_faults
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError, StorageFault
 from imax_spark.log import log
-from imax_spark.options import COMPARE, ESTIMATE, SIDE_INPUTS, Options
+from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, OWN_LISTS, SIDE_INPUTS, Options
 from imax_spark.pipeline.selecting import DEFAULT_K
 from imax_spark.read.sources import table_name
 from imax_spark.write.folder import is_half_written
@@ -31,10 +31,10 @@ _NO_PART_OF_THE_JOB = (
     *HOW_IT_RAN, "output", "output_table", "reach_output", "label", "previous", "min_gain",
     "scores_output", "algorithm", "algorithms", "reference", "p_assumed",
 )  # fmt: skip
-_NAME_THE_INPUT = ("edges", "table", "where", "actions_where", "seeds", *SIDE_INPUTS)
+_NAME_THE_INPUT = ("edges", "table", "where", "actions_where", *OWN_LISTS, *SIDE_INPUTS)
 _MODEL_AND_GOAL = (
     "model", "p", "probability", "count", "duplicates", "max_steps", "window", "value",
-    "default_value", "beyond_seeds",
+    "default_value", "beyond_seeds", "scale", "delay", "deadline", "accept",
 )  # fmt: skip
 
 
@@ -85,7 +85,7 @@ def read_folder(files: Files, folder: str) -> StoredRun | None:
         return None
     try:
         record, seeds = json.loads(files.read_bytes(f"{folder}/run.json")), []
-        if spread := record.get("spread", {}):
+        if spread := {} if record["job"] == CONTAIN else record.get("spread", {}):
             content = pa.BufferReader(files.read_bytes(f"{folder}/seeds.parquet"))
             seeds = pq.read_table(content, columns=["id"])["id"].cast(pa.string()).to_pylist()
         return StoredRun(
