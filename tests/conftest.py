@@ -1,5 +1,6 @@
 import os
 import sys
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -11,9 +12,34 @@ from tests.oracles import arrows
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
-# Tests run many tiny queries, for which Java's quick compiler alone is faster. Every Spark driver
-# that a test starts gets these options.
-os.environ["SPARK_SUBMIT_OPTS"] = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m"
+# Tests run many tiny queries in short-lived JVMs. For those, Java's quick compiler alone, its
+# simplest collector and classes that are not verified cost least. Every JVM of Spark gets these.
+QUICK_JAVA = (
+    "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC "
+    "-XX:+UnlockDiagnosticVMOptions -XX:-BytecodeVerificationRemote"
+)
+os.environ["SPARK_SUBMIT_OPTS"] = QUICK_JAVA
+# Spark keeps only 100 generated classes, so each test would compile those of the last again.
+CODE_CACHE = {"spark.sql.codegen.cache.maxEntries": "2000"}
+
+# Few tests each, but long ones, since they start Java again and again or run whole examples.
+LONG_FILES = (
+    "tests/operation/",
+    "tests/connect/",
+    "tests/test_setup",
+    "tests/released/",
+    "tests/cluster/test_hive",
+    "tests/campaign/test_guide",
+    "tests/fitting/test_example",
+    "tests/diffusion/test_scores",
+)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """Put the longest files first, so that two processes end at about the same time."""
+    sizes = Counter(item.path for item in items)
+    items.sort(key=lambda item: (not item.nodeid.startswith(LONG_FILES), -sizes[item.path]))
 
 
 @pytest.fixture(scope="session")
@@ -24,6 +50,7 @@ def spark(tmp_path_factory):
         .config("spark.driver.memory", "2g")
         .config("spark.sql.shuffle.partitions", "4")
         .config("spark.sql.warehouse.dir", str(tmp_path_factory.mktemp("warehouse")))
+        .config(map=CODE_CACHE)
         .config("spark.ui.enabled", "false")
         .config("spark.ui.showConsoleProgress", "false")
         .getOrCreate()

@@ -9,6 +9,7 @@ import pytest
 
 from imax_spark import select_seeds
 from scripts.benchmarks.standalone import kill_tree
+from tests.conftest import QUICK_JAVA
 from tests.oracles import Plain, heuristic, random_rows
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -20,8 +21,7 @@ class Job:
     """A real spark-submit of select_seeds.py, whose console can be followed."""
 
     def __init__(self, spark_options, options, file_size_limit):
-        # As for drivers, the quick compiler alone starts a small job sooner.
-        quick = ["--conf", "spark.executor.extraJavaOptions=-XX:TieredStopAtLevel=1"]
+        quick = ["--conf", f"spark.executor.extraJavaOptions={QUICK_JAVA}"]
         command = [
             ROOT / "scripts" / "submit",
             *quick,
@@ -66,7 +66,7 @@ def outside_environment():
     environment["PATH"] = os.pathsep.join(
         f for f in folders if Path(f) != Path(sys.executable).parent
     )
-    return environment | {"SPARK_SUBMIT_OPTS": os.environ["SPARK_SUBMIT_OPTS"]}
+    return environment | {"SPARK_SUBMIT_OPTS": QUICK_JAVA}
 
 
 @pytest.fixture
