@@ -40,6 +40,7 @@ BUCKET_KEYS = {"pairs": "src", "vertices": "id", "labels": None}
 # Spark's first, small hash table and Parquet's dictionary pay only where values repeat often.
 MANY_GROUPS = {
     "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
+    "parquet.enable.dictionary#src": "false",
     "parquet.enable.dictionary#dst": "false",
 }
 _TABLES = "imax-tables-"

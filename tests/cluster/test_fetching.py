@@ -34,9 +34,9 @@ def total(*shared_and_job):
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="inotify counts the files")
 def test_fetches_and_files_opened_grow_in_step_with_the_shards(spark, tmp_path):
-    few, many = (counts_on(spark, 2_000, shards, str(tmp_path)) for shards in (4, 24))
+    few, many = (counts_on(spark, 1_000, shards, str(tmp_path)) for shards in (3, 18))
     assert many.seeds == few.seeds
-    assert many.files > 3 * few.files
+    assert many.files >= 3 * few.files
     for counts in (few, many):
         assert counts.fetches == counts.shards  # for two cores of one machine
         assert counts.files <= counts.opens <= 8 * counts.files

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from imax_spark.graph.shards.arrays import Shard, assemble
+from imax_spark.graph.shards.arrays import PACKED, Shard, assemble
 
 
 @pytest.mark.parametrize("stride", [1, 2**40], ids=["narrow keys", "wide keys"])
@@ -22,3 +22,16 @@ def test_a_shard_holds_its_pairs_in_order_with_their_own_figures(stride, figures
     assert shard.rows.tolist() == [counts[pairs["tail"] == key].sum() for key in sorted(keys)]
     if figures:
         assert shard.head_of_each_row().tolist() == np.repeat(shard.heads, shard.counts).tolist()
+
+
+@pytest.mark.parametrize("other", [9, -4, 2**40], ids=["narrow", "negative", "wide"])
+def test_packed_pairs_take_their_places_among_the_others(other):
+    top = 2**32 - 1
+    keys = np.array([top, 3, other])
+    pairs = {"tail": np.array([3]), "head": np.array([other]), "count": np.array([300])}
+    words = np.array([top << 32 | 3, 3 << 32 | top], np.uint64)
+
+    shard = Shard(assemble({"tail": keys, "degree": keys}, pairs, {PACKED: words}))
+
+    found = zip(shard.pairs.of_tails(shard.keys), shard.heads, shard.counts, strict=True)
+    assert list(found) == sorted([(3, other, 300), (3, top, 1), (top, 3, 1)])

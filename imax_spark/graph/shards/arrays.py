@@ -13,6 +13,7 @@ import numpy as np
 from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.compiled import compiled
 
+PACKED = "word"  # a column of pairs that occur once, each as its tail's 32 bits and its head's
 _NARROW_BITS = np.uint64(32)
 
 
@@ -109,20 +110,26 @@ def adjacency_of(
     return Adjacency(offsets, heads[origins]), origins
 
 
-def assemble(vertices: Arrays, pairs: Arrays) -> Arrays:
-    """Return a shard's arrays, from (tail, degree) and (tail, head, figures...) in any order."""
+def assemble(vertices: Arrays, pairs: Arrays, plain: Arrays | None = None) -> Arrays:
+    """Return a shard's arrays, from (tail, degree) and (tail, head, figures...) in any order.
+
+    `plain` has further pairs as PACKED, and then `count` is the only figure that there may be.
+    """
     by_key = np.argsort(vertices["tail"])
     keys = vertices["tail"][by_key].astype(np.int64)
     tails, heads = narrowed(pairs["tail"]), narrowed(pairs["head"])
     figures = {name: column for name, column in pairs.items() if name not in ("tail", "head")}
+    words = plain[PACKED].astype(np.uint64, copy=False) if plain else np.zeros(0, np.uint64)
     # Spark leaves a vertex's pairs in any order, and draws are keyed by their places.
     if tails.dtype == heads.dtype == np.uint32:
-        both, figures = _in_order(tails.astype(np.uint64) << _NARROW_BITS | heads, figures)
+        both, figures = _in_order(tails.astype(np.uint64) << _NARROW_BITS | heads, figures, words)
         tails, heads = (both >> _NARROW_BITS).view(np.int64), both.astype(np.uint32)
     else:
-        order = np.lexsort((heads, tails))
+        tails = np.append(tails, (words >> _NARROW_BITS).view(np.int64))
+        heads = np.append(heads, words.astype(np.uint32))
+        order, ones = np.lexsort((heads, tails)), np.ones(len(words), np.uint8)
         tails, heads = tails[order], heads[order]
-        figures = {name: column[order] for name, column in figures.items()}
+        figures = {name: np.append(column, ones)[order] for name, column in figures.items()}
     return {
         "keys": keys,
         "degrees": vertices["degree"][by_key].astype(np.int64),
@@ -132,15 +139,15 @@ def assemble(vertices: Arrays, pairs: Arrays) -> Arrays:
     }
 
 
-def _in_order(pairs: np.ndarray, figures: Arrays) -> tuple[np.ndarray, Arrays]:
-    """Sort distinct numbers, and their figures with them."""
+def _in_order(pairs: np.ndarray, figures: Arrays, plain: np.ndarray) -> tuple[np.ndarray, Arrays]:
+    """Sort distinct numbers, and their figures with them. The `plain` ones have a count of 1."""
     if not figures:
-        return np.sort(pairs), figures
+        return np.sort(np.append(pairs, plain)), figures
     if list(figures) == ["count"]:  # most are 1, and a plain sort is several times as quick
-        counts, ordered = figures["count"], np.sort(pairs)
+        counts, ordered = narrowed(figures["count"], np.uint8), np.sort(np.append(pairs, plain))
         repeated = np.flatnonzero(counts != 1)
         repeated = repeated[np.argsort(pairs[repeated])]
-        moved = np.ones_like(counts)
+        moved = np.ones(len(ordered), counts.dtype)
         moved[np.searchsorted(ordered, pairs[repeated])] = counts[repeated]
         return ordered, {"count": moved}
     order = np.argsort(pairs)

@@ -6,12 +6,14 @@ and not every row. Then a task for each shard assembles its cells.
 
 from __future__ import annotations
 
+import json
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial, reduce
 from itertools import groupby
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -23,11 +25,12 @@ from imax_spark.cluster.tasks.cells import CELLS, ArrayCache, cells_of
 from imax_spark.cluster.tasks.packing import Arrays, pack, unpack
 from imax_spark.cluster.tasks.rows import rows_in
 from imax_spark.cluster.tasks.runner import forget_zip_importers
-from imax_spark.graph.shards.arrays import narrowed
+from imax_spark.graph.shards.arrays import PACKED, narrowed
 
 _FEWEST_AT_ONCE, _MOST_AT_ONCE = 250_000, 2_000_000  # rows; fewer are quicker, in smaller cells
 _ROWS_PER_CELL = 5_000  # so that the 10,000 cells of one of Arrow's batches stay under its 2 GB
 _SAMPLES_PER_SHARD = 200
+_MEASURES = -1  # the parcel whose cells hold a measure of each of the others
 
 
 def choose_boundaries(tails: DataFrame, rows: int, shards: int) -> list[int]:
@@ -49,6 +52,17 @@ def build_arrays(
     assemble: Callable[..., Arrays],
 ) -> ArrayCache:
     """Return arrays for each shard: `assemble` of its rows of each frame, by their `tail`."""
+    return build_measured_arrays(scratch, frames, boundaries, assemble, len)[0]
+
+
+def build_measured_arrays(
+    scratch: Scratch,
+    frames: Sequence[DataFrame],
+    boundaries: list[int],
+    assemble: Callable[..., Arrays],
+    measure: Callable[[Arrays], Any],
+) -> tuple[ArrayCache, list[Any]]:
+    """Also return `measure` of each shard, which a later task would have to fetch it for."""
     cached, count = ArrayCache(scratch.cluster), len(boundaries) + 1
     with scratch.cluster.python_workers():
         schema = "shard int, frame int, cell binary"
@@ -60,13 +74,16 @@ def build_arrays(
         make = partial(
             _assemble,
             assemble,
+            measure,
             list(map(no_rows, frames)),
             cached[0],
         )
         by_shard = cells.repartition(count, "shard").sortWithinPartitions("shard")
         table = by_shard.mapInArrow(make, CELLS)
-        cached.table = scratch.store(table, f"tmp/{uuid.uuid4().hex}")
-    return cached
+        table = scratch.store(table, f"tmp/{uuid.uuid4().hex}")
+    cached.table = table.where(f"parcel != {_MEASURES}")
+    measures = sorted(table.where(f"parcel = {_MEASURES}").collect())
+    return cached, [json.loads(cell) for _, _, cell in measures]
 
 
 def no_rows(frame: DataFrame) -> Arrays:
@@ -89,12 +106,18 @@ def _sort_out(
 ) -> Iterator[pa.RecordBatch]:
     length = min(max(_ROWS_PER_CELL * len(boundaries), _FEWEST_AT_ONCE), _MOST_AT_ONCE)
     for columns in map(columns_of, _in_runs(batches, length)):
-        shards = np.searchsorted(boundaries, columns["tail"], side="right")
-        shards = shards.astype(np.min_scalar_type(len(boundaries)))  # NumPy then sorts by radix
-        order = np.argsort(shards, kind="stable")
-        columns = {name: column[order] for name, column in columns.items()}
+        if PACKED in columns:
+            words = np.sort(columns[PACKED].astype(np.uint64))
+            columns, tails = {PACKED: words}, (words >> np.uint64(32)).view(np.int64)
+            ends = np.append(np.searchsorted(tails, boundaries), len(words))
+        else:
+            shards = np.searchsorted(boundaries, columns["tail"], side="right")
+            shards = shards.astype(np.min_scalar_type(len(boundaries)))  # NumPy then sorts by radix
+            order = np.argsort(shards, kind="stable")
+            columns = {name: column[order] for name, column in columns.items()}
+            ends = np.cumsum(np.bincount(shards))
         numbers, cells, start = [], [], 0
-        for shard, end in enumerate(np.cumsum(np.bincount(shards)).tolist()):
+        for shard, end in enumerate(ends.tolist()):
             for at in range(start, end, _ROWS_PER_CELL):
                 rows = slice(at, min(at + _ROWS_PER_CELL, end))
                 numbers.append(shard)
@@ -119,6 +142,7 @@ def _in_runs(batches: Iterator[pa.RecordBatch], length: int) -> Iterator[list[pa
 
 def _assemble(
     assemble: Callable[..., Arrays],
+    measure: Callable[[Arrays], Any],
     empty: list[Arrays],
     first: CachedArrays,
     batches: Iterator[pa.RecordBatch],
@@ -130,6 +154,8 @@ def _assemble(
         arrays = assemble(*map(_end_to_end, frames))
         replace(first, number=number).keep(arrays)  # which spares this machine a fetch
         yield from cells_of(number, arrays).to_batches()
+        row = pa.array([_MEASURES], pa.int32()), [number], [json.dumps(measure(arrays)).encode()]
+        yield pa.record_batch(list(row), ["parcel", "start", "cell"])
     forget_zip_importers()
 
 

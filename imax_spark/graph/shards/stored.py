@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,13 +16,14 @@ from imax_spark.cluster.progress import described
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.cache import CachedArrays
 from imax_spark.cluster.tasks.cells import CELL_BYTES, CELLS, ArrayCache, keep_cells
+from imax_spark.cluster.tasks.packing import Arrays
 from imax_spark.cluster.tasks.runner import Task, run_tasks
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
-from imax_spark.graph.shards.arrays import Shard, assemble
-from imax_spark.graph.shards.builder import build_arrays, choose_boundaries
+from imax_spark.graph.shards.arrays import PACKED, Shard, assemble
+from imax_spark.graph.shards.builder import build_measured_arrays, choose_boundaries
 from imax_spark.log import log
 
 NO_SHARDS = "Shards need Arrow, which fails on Spark 3.5 under Java 21. Use Java 17."
@@ -41,13 +42,10 @@ class Shards:
     scratch: Scratch
     cached: ArrayCache
     boundaries: list[int]  # the first key of each shard after the first
+    sizes: list[Size]
 
     def __len__(self) -> int:
         return len(self.boundaries) + 1
-
-    @cached_property
-    def sizes(self) -> list[Size]:
-        return list(self.map(_size, dict.fromkeys(range(len(self)))).values())
 
     def route(self, keys: np.ndarray) -> dict[int, np.ndarray]:
         """Return for each shard that has any of `keys` their places, in order."""
@@ -77,7 +75,7 @@ class Shards:
         copies = list(map(self.cached.on_driver, range(len(self))))
         missing = {copy.number: copy for copy in copies if not copy.is_here()}
         if self.scratch.cluster.on_one_machine:  # then the executors can fetch them side by side
-            self.map(_size, dict.fromkeys(missing))
+            self.map(lambda *_: None, dict.fromkeys(missing))
         elif missing:
             cells = ((missing[n], at, cell) for n, at, cell in self._cells() if n in missing)
             keep_cells(cells, missing.values())
@@ -126,8 +124,13 @@ def build_shards(graph: Graph, edges: DataFrame, backward: bool, figures: list[s
         boundaries = choose_boundaries(
             pairs.select("tail").union(vertices.select("tail")), rows, count
         )
-        cached = build_arrays(scratch, [vertices, pairs], boundaries, assemble)
-    return Shards(scratch, cached, boundaries)
+        frames = [vertices, pairs]
+        if set(figures) <= {"count"}:  # Spark hands Python one column twice as fast as three
+            is_plain = F.expr("shiftright(tail | head, 32) = 0" + " AND count = 1" * len(figures))
+            words = pairs.where(is_plain).select(F.expr(f"shiftleft(tail, 32) | head AS {PACKED}"))
+            frames = [vertices, pairs.where(~is_plain), words]
+        cached, sizes = build_measured_arrays(scratch, frames, boundaries, assemble, _size)
+    return Shards(scratch, cached, boundaries, [Size(*size) for size in sizes])
 
 
 def places_by_shard(shards: np.ndarray) -> dict[int, np.ndarray]:
@@ -154,11 +157,9 @@ def _open_or_build(graph: Graph, way: str) -> Shards:
     if way not in graph.shards:
         return build_shards(graph, graph.frame.edges, way == "backward", figures_of(graph))
     table = graph.home.tables.read([graph.home.path(f"{way}-shards")], CELLS)
-    shards = Shards(
-        graph.scratch, ArrayCache(graph.scratch.cluster, table), graph.shards[way]["boundaries"]
-    )
-    shards.sizes = [Size(*size) for size in graph.shards[way]["sizes"]]
-    return shards
+    boundaries, sizes = graph.shards[way]["boundaries"], graph.shards[way]["sizes"]
+    cached = ArrayCache(graph.scratch.cluster, table)
+    return Shards(graph.scratch, cached, boundaries, [Size(*size) for size in sizes])
 
 
 @KeptWithGraph
@@ -175,6 +176,7 @@ def _call(function: Callable[[Shard, Any], Any], entry: CachedArrays, request: A
     return function(Shard(entry.open()), request)
 
 
-def _size(shard: Shard, _: None) -> Size:
-    size = sum(array.nbytes for array in shard.arrays.values())
-    return Size(len(shard.keys), len(shard.heads), int(shard.rows.sum()), size)
+def _size(arrays: Arrays) -> Size:
+    pairs = len(arrays["heads"])
+    rows = int(arrays["count"].sum(dtype=np.int64)) if "count" in arrays else pairs
+    return Size(len(arrays["keys"]), pairs, rows, sum(each.nbytes for each in arrays.values()))
