@@ -59,3 +59,19 @@ def test_it_says_what_would_not_fit(here, capsys):
     assert "celf: is likely to be refused, since the compact graph needs" in console
     assert "best: on shards" in console
     assert dry_run(prepare, here, "--edges @edges.csv --directed --output @graph") == 2
+
+
+def test_it_says_how_samples_would_run_and_what_the_faster_way_needs(here, capsys, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "released" / "prepared-1", here / "graph")
+    words = "--edges @graph --k 2 --algorithm best --cascades shards"
+
+    def said(more="", status=0):
+        assert dry_run(select, here, f"{words} {more}") == status
+        return "".join(capsys.readouterr())
+
+    assert said().count("whole samples on joined shards") == 2
+    assert "--deadline needs to know how long" in said("--deadline 2d", status=2)
+    monkeypatch.setattr("imax_spark.pipeline.inputs.dry_run.capacity", lambda home: 0)
+    console = said()
+    assert console.count("a level at a time") == console.count("more free disk in spark.local") == 2
+    assert "best: is likely to be refused" in said("--deadline 2d --delay 1d")

@@ -4,26 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from tempfile import TemporaryDirectory
+from typing import Any
 
 from pyspark.sql import SparkSession
 
-from imax_spark.cluster.cluster import cluster_of
+from imax_spark.cluster.cluster import Cluster, cluster_of
 from imax_spark.cluster.memory import driver_budget, executor_budget, format_bytes
 from imax_spark.cluster.scratch import Scratch
+from imax_spark.cluster.tasks.cache import capacity
+from imax_spark.diffusion.joined_shards import joined_bytes, what_executors_lack
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Shape
 from imax_spark.graph.report import check_unused_chances
 from imax_spark.graph.store import Manifest, open_prepared
 from imax_spark.log import Caveat, log, warn
 from imax_spark.options import CONTAIN, FIT, PREPARE, Options, refuse
-from imax_spark.pipeline.checks import option_problems, problems_of
+from imax_spark.pipeline.checks import NO_DELAYS, option_problems, problems_of
 from imax_spark.pipeline.earlier import read_previous
 from imax_spark.pipeline.inputs.lineup import models_of
 from imax_spark.pipeline.inputs.loading import with_example
 from imax_spark.pipeline.inputs.preflight import content_problems, path_problems
 from imax_spark.pipeline.inputs.prepared import prepared_manifest
-from imax_spark.pipeline.inputs.stored_fit import with_fit_folder
+from imax_spark.pipeline.inputs.stored_fit import stored_fit, with_fit_folder
 from imax_spark.pipeline.plan import WAYS, Sizes, Step, plan_run
 from imax_spark.pipeline.workspace import check_scratch_space
 from imax_spark.read.edges.preview import preview_edges
@@ -34,10 +38,7 @@ _COSTS = {
     "dataframe": "at most a pass for each round of picks, or step of a search or of cascades",
     "memory": "one pass builds it for all steps",
     "broadcast": "one pass builds it for all steps",
-    "shards": (
-        "about a pass builds them unless they are prepared. A task runs whole samples if its "
-        "executor has free disk for them (see docs/sizing.md); if not, each level is a job: slow"
-    ),
+    "shards": "about a pass builds them unless they are prepared",
 }
 
 
@@ -68,7 +69,7 @@ def dry_run(spark: SparkSession, options: Options, job: str) -> str:
             problems += content_problems(scratch, options, job)
     else:  # where executors could stage them only in --work-dir
         unread = "It did not read all the edges, or the rows of lists and of --vertices."
-    refuse(problems)
+    refuse(list(dict.fromkeys(problems)))
     steps = _aligned(_forecast(spark, options, job, size))
     return f"Would run\n{steps}\n\nThe dry run found no problem, and wrote nothing. {unread}"
 
@@ -81,6 +82,7 @@ def _show_graph(spark: SparkSession, options: Options, job: str) -> Outline | No
     _show(preview.lines())
     if options.assumes_p(job):
         check_unused_chances(preview.unused_chances)
+    _check_delays(options, stored_fit(cluster_of(spark).files, options))
     if preview.rough_rows is None:
         return None
     pairs = preview.rough_rows * (1 if preview.directed else 2)
@@ -95,7 +97,14 @@ def _show_prepared(spark: SparkSession, options: Options, job: str, manifest: Ma
     if options.assumes_p(job):
         check_unused_chances(graph.report.unused_chances)
     models_of(options, graph.shape.mass is not None)  # which refuses one that does not apply
+    _check_delays(options, graph.facts.get("fit"))
     return Outline(graph.shape, graph.report.vertices, is_prepared=True)
+
+
+def _check_delays(options: Options, fit: dict[str, Any] | None) -> None:
+    has_delays = options.delay or options.actions is not None or (fit and fit.get("delays"))
+    if options.deadline and not has_delays:
+        raise InputError(NO_DELAYS)
 
 
 def _show(lines: Iterable[tuple[str, str]], caveats: Iterable[Caveat] = ()) -> None:
@@ -133,14 +142,33 @@ def _planned_steps(
     sizes = Sizes(shape, vertices, *budgets, cluster_of(spark).has_arrow)
     model = models_of(options, shape.mass is not None)[0]
     plan = plan_run(sizes, options, job, model)
+    disk = cache(lambda: _executor_disk(cluster_of(spark)))
+
+    def sentence(step: Step, backward: bool) -> str:
+        if step.refusal:
+            return f"is likely to be refused, since {step.reason or step.refusal}"
+        way = WAYS[step.place] + (f", since {step.reason}" if step.reason else "")
+        if step.place != "shards":
+            return f"{way}; {_COSTS[step.place]}"
+        size = joined_bytes(model.sampler_kind(shape, backward), vertices, shape.pairs, shape.rows)
+        if lack := what_executors_lack(size, vertices, executor_budget(spark, True), disk()):
+            if options.deadline or options.asks_for("accept"):
+                return f"is likely to be refused, since it needs whole samples, for which {lack}"
+            how = f"Samples advance a level at a time, which is slow. For whole samples, {lack}"
+        elif outline:
+            how = f"Tasks run whole samples on joined shards, {format_bytes(size)} on each machine"
+        else:
+            how = "Tasks run whole samples on joined shards, if an executor's disk holds them"
+        return f"{way}; {_COSTS[step.place]}. {how}"
+
     for name in plan.algorithms:
-        yield "select", f"{name}: {_sentence(plan.selection[name])}"
+        yield "select", f"{name}: {sentence(plan.selection[name], backward=True)}"
     if job == CONTAIN and options.blocked is None and plan.cascades:
         yield "select", f"whom to block, on cascades that are kept: {WAYS[plan.cascades.place]}"
     if options.certify:
-        yield "certify", _sentence(plan.rr_sets)
+        yield "certify", sentence(plan.rr_sets, backward=True)
     if plan.cascades:
-        yield "estimate", _sentence(plan.cascades)
+        yield "estimate", sentence(plan.cascades, backward=False)
     if outline is None:
         yield "memory", "not known before this input is read, so the compact graph may not fit"
         return
@@ -152,11 +180,10 @@ def _planned_steps(
     )  # fmt: skip
 
 
-def _sentence(step: Step) -> str:
-    if step.refusal:
-        return f"is likely to be refused, since {step.reason or step.refusal}"
-    since = f", since {step.reason}" if step.reason else ""
-    return f"{WAYS[step.place]}{since}; {_COSTS[step.place]}"
+def _executor_disk(cluster: Cluster) -> float:
+    if cluster.on_one_machine:
+        return capacity(cluster.spill_folder)
+    return cluster.map(capacity, [None])[0]
 
 
 def _aligned(lines: Iterable[tuple[str, str]]) -> str:
