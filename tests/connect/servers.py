@@ -14,6 +14,7 @@ import pyspark
 from pyspark.sql.connect import proto
 
 from scripts.benchmarks.standalone import kill_tree
+from tests.conftest import CODE_CACHE, QUICK_JAVA
 
 SETTABLE = ("spark.sql.shuffle.partitions", "spark.sql.files.maxPartitionBytes")
 # PySpark's client reads these for itself.
@@ -56,7 +57,8 @@ def connect_server(folder):
     settings = {
         "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.connect.grpc.binding.port": port,
-        "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m",
+        "spark.driver.extraJavaOptions": QUICK_JAVA,
+        **CODE_CACHE,
         "spark.local.dir": folder,
         "spark.log.level": "WARN",
         "spark.ui.enabled": "false",
