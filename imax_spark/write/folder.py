@@ -162,12 +162,14 @@ class OutputFolder:
     def _swap(self, staging: str, manifest: _Manifest) -> None:
         markers = self._modes([_MANIFEST, _SUCCESS])
         self._files.delete(self._at(_SUCCESS))
+        moves = {}
         for name in manifest.files:
             if self._files.exists(f"{staging}/{name}"):  # else moved before a kill
                 self._files.delete(self._at(name))
                 for folder in _folders_above(name):
                     self._files.make_folder(self._at(folder))
-                self._files.move(f"{staging}/{name}", self._at(name))
+                moves[f"{staging}/{name}"] = self._at(name)
+        self._files.move_all(moves)
         # Only now, so that a folder that both results use stays, and keeps its mode.
         self._remove(set(manifest.replaces) - set(manifest.files))
         self._write_manifest(self._uri, manifest)
