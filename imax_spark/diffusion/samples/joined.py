@@ -31,7 +31,7 @@ from imax_spark.graph.shards.arrays import narrowed
 class KeyedDrawer:
     """As `SetDrawer`, for vertices that come and go as keys."""
 
-    by_key: SetDrawer  # whose sentinels are keys
+    by_key: SetDrawer  # whose request names vertices by key
 
     def sets(self, numbers: range, work_limit: int = NO_LIMIT) -> RRSets:
         keys, sets = self._keys, self._drawer()(numbers, work_limit)
@@ -51,7 +51,8 @@ class KeyedDrawer:
     def _drawer(self) -> SetDrawer:
         request = self.by_key.request
         sentinels = np.searchsorted(self._keys, request.sentinels)
-        return replace(self.by_key, request=request._replace(sentinels=sentinels))
+        only = None if request.only is None else np.searchsorted(self._keys, request.only)
+        return replace(self.by_key, request=request._replace(sentinels=sentinels, only=only))
 
 
 class JoinedSampler(ShardedSampler):

@@ -34,7 +34,7 @@ from imax_spark.graph.graph import Graph
 
 NO_LIMIT = 2**62
 _MOST_SETS_AT_ONCE = 1 << 26
-_VISITS_IN_A_TRACE = 20_000_000  # of one task, which holds them all until it has found the seeds
+_VISITS_AT_ONCE = 20_000_000  # of one task, which holds them all until it has narrowed the sets
 _TRACE_BYTES = 16  # for each set, should the seeds cover them all
 _SETS_TO_SEE_WASTE = 1_000
 
@@ -50,8 +50,17 @@ class SetDrawer:
     root_may_decline: bool  # see `Goal`
     request: SetRequest
 
-    def __call__(
-        self, numbers: range, work_limit: int = NO_LIMIT, met_by_set: np.ndarray | None = None
+    def __call__(self, numbers: range, work_limit: int = NO_LIMIT) -> RRSets:
+        if (only := self.request.only) is None:
+            return self._whole(numbers, work_limit)
+        parts = []
+        while numbers and work_limit > 0:  # a few whole sets at a time
+            parts.append(self._whole(numbers, min(work_limit, _VISITS_AT_ONCE)).narrowed_to(only))
+            numbers, work_limit = numbers[parts[-1].drawn :], work_limit - parts[-1].visits
+        return RRSets.join(parts)
+
+    def _whole(
+        self, numbers: range, work_limit: int, met_by_set: np.ndarray | None = None
     ) -> RRSets:
         edges, arrays = edge_sampler(self.edges.arrays), self.roots.arrays
         marks = np.zeros(len(edges.offsets) - 1, np.int32)
@@ -75,7 +84,7 @@ class SetDrawer:
     def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
         """The first of `seeds` must be the request's sentinel."""
         met = np.zeros(len(numbers), np.int32)
-        sets = replace(self, root_may_decline=True)(numbers, work_limit, met)
+        sets = replace(self, root_may_decline=True)._whole(numbers, work_limit, met)
         whole, stopped = (np.flatnonzero(met[: sets.drawn] == mark) for mark in (0, SENTINEL))
         places, offsets = sets.restricted_to(seeds)
         covered = np.flatnonzero(np.diff(offsets))
@@ -103,7 +112,7 @@ def trace_in_tasks(
 
 
 def traceable_at_once(workers: Workers, like: RRSets) -> int:
-    affordable = like.count_in_visits(_VISITS_IN_A_TRACE * workers.tasks)
+    affordable = like.count_in_visits(_VISITS_AT_ONCE * workers.tasks)
     return max(1, int(min(affordable, workers.result_budget / _TRACE_BYTES)))
 
 

@@ -38,6 +38,7 @@ class SetRequest(NamedTuple):
     stream: np.uint64
     sentinels: np.ndarray
     keep: bool  # the members of the sets with no sentinel
+    only: np.ndarray | None = None  # the vertices to which tasks narrow those sets
 
 
 class Trace(NamedTuple):
@@ -163,23 +164,18 @@ class Sampler(ABC):
     ) -> RRSets:
         """Grow `sets` to `count`, or else draw new ones with `sentinels`.
 
-        With `only`, the new sets are narrowed to those vertices as they arrive. Raises
+        With `only`, the new sets are narrowed to those vertices where they are drawn. Raises
         TooManySamples before they outgrow the memory budget.
         """
         parts, sentinels = ([], sentinels) if sets is None else ([sets], sets.sentinels)
-        request = self.request(purpose, sentinels, keep)
-
-        def add(new: list[RRSets]) -> RRSets:
-            parts.extend(part if only is None else part.narrowed_to(only) for part in new)
-            return new[-1]
-
+        request = self.request(purpose, sentinels, keep)._replace(only=only)
         if numbers := range(0 if sets is None else sets.drawn, count):
-            like = add([self._probe(request, numbers)])
+            parts.append(self._probe(request, numbers))
         while (known := sum(part.drawn for part in parts)) < count:
             needed = sum(part.bytes_for(part.drawn) for part in parts) / known * count
             if needed > self.memory_budget or (keep and count > _MOST_KEPT):
                 raise TooManySamples(max(needed, count))
-            like = add(self._next_sets(request, range(known, count), like))
+            parts += self._next_sets(request, range(known, count), parts[-1])
         return RRSets.join(parts, sentinels)
 
     def request(self, purpose: str, sentinels: Sequence[int], keep: bool = True) -> SetRequest:

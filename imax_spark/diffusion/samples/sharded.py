@@ -81,27 +81,28 @@ class ShardedSampler(Sampler):
         while sets.drawn < len(numbers) and (work := sampler.PROBE_WORK - sets.visits) > 0:
             batch = self._batch(request, numbers[sets.drawn :][:size], 2 * sampler.PROBE_WORK)
             work_before = np.append(0, np.cumsum(batch.work[: batch.count - 1]))
-            new = _sets_of(batch, int((work_before < work).sum()), request.keep)
+            new = _sets_of(batch, int((work_before < work).sum()), request)
             sets = RRSets.join([sets, new])
             size = 1 + int(1.2 * (sampler.PROBE_WORK / sets.visits - 1) * sets.drawn)
         return sets
 
     def _next_sets(self, request: SetRequest, numbers: range, like: RRSets) -> list[RRSets]:
         batch = self._batch(request, numbers[: self.batch_size(like)])
-        return [_sets_of(batch, batch.count, request.keep)]
+        return [_sets_of(batch, batch.count, request)]
 
 
-def _sets_of(batch: Batch, count: int, keep: bool) -> RRSets:
+def _sets_of(batch: Batch, count: int, request: SetRequest) -> RRSets:
     """Return the batch's first `count` traversals."""
     wanted = np.arange(len(batch.statuses)) < count
-    kept = wanted & (batch.statuses == OPEN) & keep
+    kept = wanted & (batch.statuses == OPEN) & request.keep
     sizes = batch.lengths[kept]
     starts = np.full(len(kept), -1)
     starts[kept] = np.cumsum(sizes) - sizes
     members = by_traversal(batch.visits.traversals, batch.visits.vertices, starts, sizes.sum())
     stopped = batch.roots[wanted & (batch.statuses == MET_SENTINEL)]
     visits = int(batch.work[:count].sum())
-    return RRSets(count, visits, narrowed(members), sizes.astype(np.int32), narrowed(stopped))
+    sets = RRSets(count, visits, narrowed(members), sizes.astype(np.int32), narrowed(stopped))
+    return sets if request.only is None else sets.narrowed_to(request.only)
 
 
 def _sums(view: ShardView, _: None) -> tuple[float, float]:
