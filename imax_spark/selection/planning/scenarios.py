@@ -54,15 +54,26 @@ def select_for_all(problems: list[Problem], select: Callable[[Problem], Selectio
 
 
 def blend(
-    problem: Problem, covers: Sequence[Cover], bests: list[float], fixed: list[int]
+    problem: Problem,
+    covers: Sequence[Cover],
+    bests: list[float],
+    fixed: list[int],
+    is_quick: bool = False,
 ) -> tuple[Picks, list[float]]:
-    """Return the one list, by key, and its share of each setting's best."""
+    """Return the one list, by key, and its share of each setting's best.
+
+    A quick one only raises the sum of the shares, in a tenth of the time.
+    """
     keys = reduce(np.intersect1d, (cover.rules.keys for cover in covers))
     shares, pool = _Shares(covers, keys, bests), covers[0].coverage.pool
     places = shares.places[0]
     costs = pool.costs and Costs(pool.costs.exact[places], pool.costs.rounded[places])
     rules = Rules.of(problem, keys, pool.allowed[places], costs, fixed, np.inf)
-    return rules.by_key(_saturate(problem, rules, shares)), shares.each[:, 0].tolist()
+    shares.cap = 1.0
+    picks = (
+        best_greedy_run(rules, shares.reset)[0] if is_quick else _saturate(problem, rules, shares)
+    )
+    return rules.by_key(picks), shares.move_to(picks.vertices).each[:, 0].tolist()
 
 
 def _saturate(problem: Problem, rules: Rules, shares: _Shares) -> Picks:
