@@ -11,6 +11,8 @@ from functools import partial
 from itertools import count
 from typing import Any
 
+from pyspark.sql import DataFrame
+
 from imax_spark.cluster.deadline import time_limit
 from imax_spark.cluster.journal import Journal
 from imax_spark.cluster.memory import format_bytes
@@ -127,6 +129,7 @@ def select(
     k: int | None = None,
     aside: bool = False,
     patience: Patience | None = None,
+    outflows: DataFrame | None = None,
 ) -> Selection:
     """Pick seeds, or recall them. Their times count from the start of the selection.
 
@@ -171,7 +174,7 @@ def select(
     with run.scratch.scope() as scratch:
         problem = DegreeProblem(
             run.graph, model, run.campaign, scratch, k, run.options.seed, patience or Patience(),
-            resumed, finish_round,
+            resumed, finish_round, outflows,
         )  # fmt: skip
         return record(_after_included(problem, function), True)
 

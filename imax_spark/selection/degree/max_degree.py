@@ -9,7 +9,8 @@ from imax_spark.selection.problem import Selection
 
 
 def on_frames(problem: DegreeProblem) -> Selection:
-    scored = strengths_on_frames(problem).vertices.selectExpr("id", "d AS score")
+    if (scored := problem.outflows) is None:
+        scored = strengths_on_frames(problem).vertices.selectExpr("id", "d AS score")
     return Selection(pick_by_fixed_scores(problem, scored))
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from pyspark.sql import DataFrame
 
 from imax_spark.campaign.campaign import Campaign
 from imax_spark.cluster.scratch import Scratch
@@ -28,6 +29,7 @@ class DegreeProblem:
     patience: Patience = field(default_factory=Patience)  # with searches on DataFrames
     resumed: Picks | None = None  # picks of an earlier run, which the DataFrame engine goes on from
     finish_round: Callable[[Picks], None] = lambda picks: None
+    outflows: DataFrame | None = None  # (id, score) in proportion to the degrees, if that is known
 
     @property
     def compact(self) -> CompactGraph:
