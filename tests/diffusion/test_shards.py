@@ -22,6 +22,7 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.models.independent import IndependentCascade
 from imax_spark.diffusion.models.threshold import LinearThreshold
 from imax_spark.diffusion.models.weighted import WeightedCascade
+from imax_spark.diffusion.outflows import outflows
 from imax_spark.diffusion.samples.pool import candidate_pool
 from imax_spark.diffusion.simulator import Simulator
 from imax_spark.graph import compact
@@ -115,6 +116,21 @@ def test_sets_are_those_of_the_mapped_graph(
     )
     assert sharded == mapped
     assert mapped[1] and mapped[2]
+
+
+def test_tasks_narrow_sets_as_the_driver_would(campaign, either_engine, on_the_driver):
+    for sampler in (each.sampler for each in both_ways(campaign, MODELS[0])):
+        pool = sampler.numbers_of(VERTICES[::3])
+        whole = sampler.extend(None, 700, "test").narrowed_to(pool)
+        narrow = sampler.extend(None, 700, "test", only=pool)
+        assert len(whole.sizes) and as_keys(sampler, narrow) == as_keys(sampler, whole)
+
+
+@pytest.mark.parametrize("model", [WeightedCascade(scale=1.5), LinearThreshold()])
+def test_outflows_sum_each_vertex_s_chances(campaign, model):
+    tries = Plain(ROWS, scale=model.scale).tries
+    sums = {vertex: sum(row[2] for row in tries if row[0] == vertex) for vertex in VERTICES}
+    assert dict(outflows(both_ways(campaign, model)[1]).collect()) == pytest.approx(sums)
 
 
 @pytest.mark.parametrize("model", MODELS[:3])
