@@ -1,4 +1,4 @@
-"""A log of actions: who did what, and when."""
+"""A log of actions: who did what, and when. A campaign's outcome is such a log with no items."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType, NullType, StringType
 
-from imax_spark.errors import InputError
+from imax_spark.errors import InputError, flag
 from imax_spark.log import stop, warn
 from imax_spark.read.people.problems import BadRows, in_one_message, problems_of, some_rows
 from imax_spark.read.read_options import ReadOptions
@@ -29,8 +29,6 @@ from imax_spark.read.tabular.where import filter_table
 
 Result = TypeVar("Result")
 
-OPTION = "--actions"
-_PARTS = ("user", "item", "time")
 _FIRST_ROWS = 100
 _BAD_TIME = (
     "time that cannot be read",
@@ -43,7 +41,7 @@ _CUT_TO_15_DIGITS = "^[1-9][0-9]{14}0{3,}$"  # as a spreadsheet stores a long nu
 
 @dataclass(frozen=True)
 class LogOptions:
-    actions: Any  # a path, `table:NAME` or frame
+    actions: Any = None  # a path, `table:NAME` or frame
     actions_where: str | None = None
     user: str | int | None = None
     item: str | int | None = None
@@ -53,9 +51,21 @@ class LogOptions:
     encoding: dict[str, str] | None = None  # by input
     bad_rows: str = "fail"
     max_bad_share: float | None = None
+    input: str = "actions"  # the option that names the log
+
+    def of_outcome(self, outcome: Any) -> LogOptions:
+        return replace(self, actions=outcome, actions_where=None, item=None, input="outcome")
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return ("user", "item", "time") if self.input == "actions" else ("user", "time")
 
     def columns(self) -> dict[str, str | int]:
-        return {part: getattr(self, part) or part for part in _PARTS}
+        return {part: getattr(self, part) or part for part in self.parts}
+
+    def listing(self, prefix: str = "") -> str:
+        *others, last = (prefix + part for part in self.parts)
+        return f"{', '.join(others)} and {last}"
 
 
 @dataclass(frozen=True)
@@ -65,7 +75,7 @@ class ActionLog:
     row_count: int
     bad_rows: int  # skipped, and not in `row_count`
     placeholder_rows: int  # likewise
-    filtered_rows: int  # likewise
+    filtered_rows: int  # likewise, but for those in partitions that were not read
     time_reading: str  # how the times were read
 
 
@@ -97,34 +107,36 @@ def _open(staging: Staging, options: LogOptions, use: Callable[[Table], Result])
     return read_table(
         staging,
         options.actions,
-        OPTION,
+        flag(options.input),
         use,
-        encoding=(options.encoding or {}).get("actions"),
+        encoding=(options.encoding or {}).get(options.input),
         wanted=wanted,
-        sheet_titles="actions?|log|events?",
+        sheet_titles="actions?|log|events?|outcomes?",
+        where=options.actions_where,
     )
 
 
 def _find_columns(table: Table, options: LogOptions) -> dict[str, int]:
     if not table.names:
-        raise _empty(table)
+        raise _empty(table, options)
     cells = [cell for row in table.sample for cell in row[1:] if cell]
     if cells and all(map(_USER_AND_TIME.fullmatch, cells)):
         raise InputError(
             f"{table.name} seems to hold one cascade a line, with entries such as {cells[0]!r}. "
-            "Write one action a line instead: its user, item and time."
+            f"Write one action a line instead: its {options.listing()}."
         )
-    if table.names == [""] * 3 and not any(getattr(options, part) for part in _PARTS):
+    parts = options.parts
+    if table.names == [""] * len(parts) and not any(getattr(options, part) for part in parts):
         warn(
             "log_columns",
-            f"{table.name} has no header, so its columns were read as user, item and time. "
-            "If they stand otherwise, give their positions with --user, --item and --time.",
+            f"{table.name} has no header, so its columns were read as {options.listing()}. "
+            f"If they stand otherwise, give their positions with {options.listing('--')}.",
         )
-        return {part: index for index, part in enumerate(_PARTS)}
+        return {part: index for index, part in enumerate(parts)}
     columns = options.columns().items()
     used = {part: find_column(table.names, at, f"--{part}", table.name) for part, at in columns}
     if len(set(used.values())) < len(used):
-        raise InputError("Two of --user, --item and --time name one column. Give each its own.")
+        raise InputError(f"Two of {options.listing('--')} name one column. Give each its own.")
     if not isinstance(kind := table.types[used["time"]], AtomicType | NullType):
         raise InputError(
             f"In {table.name}, {describe_column(table.names, used['time'])} is of type "
@@ -142,8 +154,8 @@ def _checked_rows(table: Table, options: LogOptions) -> DataFrame:
         STATUS,
         *table.place_columns,
     )
-    ids, rules = {}, []
-    for part in ("user", "item"):
+    ids, rules = {"item": F.lit("")}, []
+    for part in options.parts[:-1]:
         cell, kind = F.col(f"{part}_cell"), table.types[used[part]]
         common_id_type([kind], table.name)
         ids[part] = id_as(cell, kind, StringType())
@@ -170,11 +182,12 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     )
     filtered = row_counts.count(Status.FILTERED)
     if placeholders := row_counts.count(Status.GOOD, trait="placeholder"):
-        [first] = row_counts.having(Status.GOOD).where("placeholder").select("user", "item").take(1)
+        ids = options.parts[:-1]
+        [first] = row_counts.having(Status.GOOD).where("placeholder").select(*ids).take(1)
         warn(
             "placeholder",
-            f"{table.name}: left out {some_rows(placeholders)} with a placeholder for the user or "
-            f"the item, such as {tuple(first)}.",
+            f"{table.name}: left out {some_rows(placeholders)} with a placeholder for the "
+            f"{' or the '.join(ids)}, such as {tuple(first) if ids[1:] else first[0]!r}.",
         )
         row_counts = row_counts.without("placeholder")
     rows = row_counts.having(Status.GOOD)
@@ -190,17 +203,19 @@ def _read(staging: Staging, table: Table, options: LogOptions) -> ActionLog:
     skipping = ReadOptions(bad_rows=options.bad_rows, max_bad_share=options.max_bad_share)
     if problems := problems_of(table.name, bad, unread, good + unread, skipping):
         raise InputError(in_one_message(problems))
-    if filtered and not good:
+    if options.actions_where and not good:
         raise InputError(
             f"No action in {table.name} meets --actions-where {options.actions_where!r}. "
             "Check the condition."
         )
     if not good:
-        raise _empty(table)
+        raise _empty(table, options)
 
     rows = rows.where(~F.col("no_time"))
-    _check_items(rows, table.name)
-    reading = times.choose_reading(rows, table.name, options.date_order, bool(options.window))
+    if has_items := "item" in options.parts:
+        _check_items(rows, table.name)
+    spans_matter = bool(options.window) or not has_items
+    reading = times.choose_reading(rows, table.name, options.date_order, spans_matter)
     rows = rows.select("user", "item", reading.micros.alias("time"))
     return ActionLog(rows, table.name, good, unread, placeholders, filtered, reading.description)
 
@@ -230,8 +245,8 @@ def _check_items(rows: DataFrame, name: str) -> None:
         )
 
 
-def _empty(table: Table) -> InputError:
+def _empty(table: Table, options: LogOptions) -> InputError:
     return InputError(
-        f"The log {table.name} is empty: it holds no actions. Give {OPTION} a table with a row "
-        "for each user, item and time."
+        f"The log {table.name} is empty: it holds no actions. Give {flag(options.input)} a table "
+        f"with a row for each {options.listing()}."
     )

@@ -28,3 +28,10 @@ def test_the_example_in_the_docs_runs_as_printed(spark, tmp_path, monkeypatch):
     seeds = pd.read_csv(tmp_path / "out/campaign/seeds.csv")
     assert set(seeds["id"]) == {"user02", "user13"}
     assert seeds["total_cost"].iloc[-1] == 280
+
+    record = json.loads((tmp_path / "out/review/run.json").read_text())
+    assert (record["review"]["actual"], record["review"]["acted"]) == (pytest.approx(8, abs=0.1), 9)
+    assert record["warnings"] == []
+    assert "within the predicted" in (tmp_path / "out/review/report.html").read_text()
+    credits = pd.read_csv(tmp_path / "out/review/seeds.csv").set_index("id")
+    assert credits.loc["user02", "cost_per_person"] == pytest.approx(37.5, abs=0.5)

@@ -203,3 +203,28 @@ def test_a_condition_on_a_typed_log_picks_its_rows_or_is_named(spark, tmp_path):
     for where, message in [("stars > 9", "No action in"), ("score", "--actions-where 'score'")]:
         with pytest.raises(InputError, match=message):
             read(where)
+
+
+@pytest.mark.slow
+@pytest.mark.compat
+def test_a_partition_that_the_condition_rules_out_is_not_read(spark, read_log, tmp_path, request):
+    root = tmp_path / "log"
+    for topic in ("ants", "cats", "dogs"):
+        (root / f"topic={topic}").mkdir(parents=True)
+        rows = pd.DataFrame({"user": topic, "item": "x", "time": [1, 2]})
+        rows.to_parquet(root / f"topic={topic}/part-0.parquet")
+    spark.sql(f"CREATE TABLE topics USING parquet LOCATION '{root}'")
+    request.addfinalizer(lambda: spark.sql("DROP TABLE topics"))
+    spark.catalog.recoverPartitions("topics")
+    (root / "topic=ants/part-0.parquet").write_bytes(b"damaged" * 999)
+    (root / "topic=dogs/_temporary").mkdir()
+    for source in (str(root), "table:topics"):
+        assert read_log(source, actions_where="time > 1 AND topic = 'cats'") == [
+            ("cats", "x", 2_000_000)
+        ]
+        for where, message in [
+            ("topic = 'owls'", "No action in"),
+            ("topic = 'cats' AND age", "--actions-where"),
+        ]:
+            with pytest.raises(InputError, match=message):
+                read_log(source, actions_where=where)

@@ -17,7 +17,7 @@ from imax_spark.graph.build import with_pairs
 from imax_spark.graph.graph import Graph
 from imax_spark.log import stop, warn
 from imax_spark.options import Options
-from imax_spark.read.actions import OPTION, ActionLog, LogOptions, read_actions
+from imax_spark.read.actions import ActionLog, LogOptions, read_actions
 from imax_spark.read.staging import Staging
 from imax_spark.redaction import without_secrets
 
@@ -31,10 +31,7 @@ def fitted_pairs(
     """Yield the fitted pairs in keys, and the `fit` of run.json."""
     from imax_spark.fitting.procedure import fit_chances  # most runs never need it
 
-    if not graph.scratch.cluster.has_arrow:
-        raise InputError(
-            "Fitting needs Arrow, which Spark 3.5 lacks on Java 21. Use Java 17, or Spark 4."
-        )
+    require_arrow(graph, "Fitting")
     reading = options.part(LogOptions)
     with graph.scratch.scope() as scratch:
         with meter.step("fit"):
@@ -56,6 +53,13 @@ def fitted_pairs(
             "times": log.time_reading,
         }
         yield pairs, {**source, **strangers, **findings.as_json()}
+
+
+def require_arrow(graph: Graph, user: str) -> None:
+    if not graph.scratch.cluster.has_arrow:
+        raise InputError(
+            f"{user} needs Arrow, which Spark 3.5 lacks on Java 21. Use Java 17, or Spark 4."
+        )
 
 
 def fit_graph(graph: Graph, scratch: Scratch, options: Options, meter: Meter) -> Graph:
@@ -91,7 +95,7 @@ def _in_keys(
     """Return the actions of the graph's users, as `fit_chances` takes them, and count the rest."""
     item = F.xxhash64("item", F.lit(str(seed))).alias("item")
     actions = log.rows.select(F.col("user").alias("text"), item, "time")
-    matches = match(graph, scratch, actions, f"{OPTION} {log.name}")
+    matches = match(graph, scratch, actions, f"--actions {log.name}")
     strangers, users = matches.rows.where("id IS NULL").select("text").distinct(), 0
     if matches.strangers == matches.total:
         raise InputError(
@@ -103,8 +107,8 @@ def _in_keys(
         users = strangers.count()
         warn(
             "strangers",
-            f"{OPTION}: {matches.strangers:,} of {log.row_count:,} rows were left out, since their "
-            f"users ({users:,}, such as {examples(strangers)}) are not in the graph.",
+            f"--actions: {matches.strangers:,} of {log.row_count:,} rows were left out, since "
+            f"their users ({users:,}, such as {examples(strangers)}) are not in the graph.",
         )
     known = matches.rows.where("id IS NOT NULL").select(F.col("id").alias("user"), "item", "time")
     return known, {"users_outside_graph": users, "rows_outside_graph": matches.strangers}
