@@ -62,8 +62,8 @@ class Findings:
             "credited_share": self._credited_share,
             "strengths": self.strengths._asdict(),
             "order": {
-                "forward": self.order.forward,
-                "backward": self.order.backward,
+                "forward": self._telling_order.forward,
+                "backward": self._telling_order.backward,
                 "verdict": self._order,
             },
             "held_out": self._held_out(),
@@ -109,7 +109,7 @@ class Findings:
                 f"The graph explains little of this log: {reason}. Take any reach that rests on "
                 "these chances as rough."
             )
-        forward, backward = self.order.forward, self.order.backward
+        forward, backward = self._telling_order.forward, self._telling_order.backward
         counts = f"an edge's source acted first {forward:,} times, and its target {backward:,}"
         if self._order == "reversed":
             doubts["reversed"] = (
@@ -162,17 +162,15 @@ class Findings:
         return bool(self.scores.counts[0].sum(axis=1).all())
 
     @property
+    def _telling_order(self) -> Order:
+        """An item that most people take up by themselves would drown out the order on the rest."""
+        rest = self.order.without_dominant(self.item_totals.largest_orders)
+        is_drowned = _verdict(self.order) == "even" and rest.forward + rest.backward >= _FEW_ACTIONS
+        return rest if is_drowned else self.order
+
+    @property
     def _order(self) -> str:
-        """Whether sources act before their targets: forward, reversed, even or unknown."""
-        forward, backward = self.order.forward, self.order.backward
-        if forward + backward < _FEW_ACTIONS:
-            return "unknown"
-        is_clear = abs(forward - backward) > _CLEAR_LEAD * math.sqrt(self.order.lead_squares)
-        if abs(forward / (forward + backward) - 0.5) < _EVEN_ORDER:
-            return "even"
-        if not is_clear:
-            return "unknown"
-        return "forward" if forward > backward else "reversed"
+        return _verdict(self._telling_order)
 
     def _why_the_graph_explains_little(self) -> str | None:
         share = self._credited_share
@@ -205,3 +203,15 @@ class Findings:
             "auc": {name: scores.auc(model) for model, name in models},
             "calibration": scores.calibration(),
         }
+
+
+def _verdict(order: Order) -> str:
+    """Whether sources act before their targets: forward, reversed, even or unknown."""
+    forward, backward = order.forward, order.backward
+    if forward + backward < _FEW_ACTIONS:
+        return "unknown"
+    if abs(forward / (forward + backward) - 0.5) < _EVEN_ORDER:
+        return "even"
+    if abs(forward - backward) <= _CLEAR_LEAD * math.sqrt(order.lead_squares):
+        return "unknown"
+    return "forward" if forward > backward else "reversed"

@@ -14,6 +14,7 @@ import pandas as pd
 from imax_spark.fitting.blocks import Inbox, Outbox, mixed, scatter, stacked
 from imax_spark.fitting.delays import BINS, Clock, by_part, tries_at_risk
 from imax_spark.fitting.histories import FOLDS, by_fit, count_by_fold, distinct, fold_of, opens_run
+from imax_spark.fitting.order import DOMINANT
 
 MOST_REPLAYED_ITEMS = 200
 _PERIOD_SIZE = 1.5  # on average, so many times the root of the item's actions
@@ -81,6 +82,7 @@ class ItemTotals:
     followers: np.ndarray  # by fit, summed over the actions
     unprompted_after: np.ndarray  # the same, each times its item's later unprompted actions
     first_items: list[tuple[int, int, int]]  # of the first fold: item, actions, starters
+    largest_orders: list[tuple[int, int]]  # of the items with most: see `Order`
 
 
 def hazards_of(credit: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
@@ -112,6 +114,7 @@ class _Timeline:
             for end in (links.src, links.dst)
         )
         delay = self.time[effect] - self.time[cause]
+        self.links = cause, effect
         unanswered = self.followers - np.bincount(cause, minlength=len(rows))
         time_left = self.clock.place_of(self.clock.end - self.time)
         self.tied_cause, self.tied = cause[delay == 0], effect[delay == 0]
@@ -179,6 +182,17 @@ class _Timeline:
         shared = self.credit * self.unprompted[self.effect] / np.sqrt(about_rates[period])
         return _gram(self.effect, self.bin, self.credit) - _gram(period, self.bin, shared)
 
+    def largest_orders(self, item: np.ndarray) -> list[tuple[int, int]]:
+        """Return how often the source of a one-way pair came first, and how often its target."""
+        (cause, effect), size = self.links, len(item)
+        ends = np.minimum(cause, effect) * size + np.maximum(cause, effect)
+        order = np.argsort(ends)
+        opens = opens_run(ends[order])
+        cause, effect = (of[order[opens & np.roll(opens, -1)]] for of in self.links)
+        delay = self.time[effect] - self.time[cause]
+        counts = np.array([np.bincount(item[cause], side) for side in (delay > 0, delay < 0)], int)
+        return [*zip(*counts[:, np.argsort(-counts.sum(axis=0))[:DOMINANT]].tolist(), strict=True)]
+
     def excess_ties(self) -> float:
         alone = ~self.is_prompted
         others = np.bincount(self.moment, alone)[self.moment] - alone
@@ -215,6 +229,7 @@ def fit_items(clock: Clock, keenness: Keenness, inbox: Inbox) -> Outbox:
         followers=by_fit(np.bincount(real.fold, real.followers, FOLDS)),
         unprompted_after=by_fit(np.bincount(real.fold, real.followers * after, FOLDS)),
         first_items=[(int(items[n]), int(sizes[n]), int(starters[n])) for n in first],
+        largest_orders=real.largest_orders(item),
     )
     yield 0, totals
     rates = ItemRates(*(column[real.is_prompted] for column in (real.item, real.user, real.rate)))

@@ -15,10 +15,8 @@ from imax_spark.fitting.histories import ALL_ITEMS, FOLDS, by_fit
 from imax_spark.fitting.overall import Overall
 
 MODELS = ("fitted", "one_p", "own_rate")
-_LEVELS = (0.5, 2.0, 8.0, 64.0)
+_LEVELS = (0.125, 0.5, 2.0, 8.0, 64.0)
 _CHOICES = [Strengths(*levels) for levels in product(_LEVELS, repeat=3)]
-# What a prior e times as weak must gain in log likelihood. It decides where evidence is scarce.
-_PRICE_OF_WEAKNESS = 0.5
 _OWN_RATE_STRENGTH = 2  # actions
 _CERTAINTY = 1e-9  # no prediction comes nearer to 0 or 1
 _BINS = np.linspace(-16, 16, 2048)  # of log odds
@@ -90,10 +88,15 @@ def try_strengths(overall: Sequence[Overall], inbox: Inbox) -> Outbox:
 
 
 def choose_strengths(tried: StrengthLosses) -> list[Strengths]:
-    """Return the strengths of each fit. A fold has no say in those that it is judged by."""
-    price = -_PRICE_OF_WEAKNESS * np.log(_CHOICES).sum(axis=1)
-    # Rounded, so that the order in which blocks were added cannot settle a tie.
-    return [_CHOICES[np.argmin(np.round(losses + price, 4))] for losses in by_fit(tried.losses)]
+    """Return the strengths of each fit. A fold has no say in those that it is judged by.
+
+    The choices are averaged by their likelihood, since on a short log the best one is mostly luck.
+    """
+    losses = by_fit(tried.losses)
+    weights = np.exp(losses.min(axis=1, keepdims=True) - losses)
+    means = np.exp(weights @ np.log(_CHOICES) / weights.sum(axis=1, keepdims=True))
+    # Rounded, so that the order in which blocks were added has no say.
+    return [Strengths(*(float(f"{strength:.3g}") for strength in fit)) for fit in means]
 
 
 def score(

@@ -9,6 +9,8 @@ import numpy as np
 from imax_spark.fitting.blocks import Inbox, Outbox, stacked
 from imax_spark.fitting.histories import opens_run
 
+DOMINANT = 10  # an item with over one in so many of all the orders
+
 
 @dataclass
 class PairOrder:
@@ -27,6 +29,12 @@ class Order:
     forward: int
     backward: int
     lead_squares: float  # (forward - backward)², summed over those pairs
+
+    def without_dominant(self, by_item: list[tuple[int, int]]) -> Order:
+        whole = self.forward + self.backward
+        dominant = [counts for counts in by_item if DOMINANT * sum(counts) > whole]
+        forward, backward = map(sum, zip((0, 0), *dominant, strict=True))
+        return Order(self.forward - forward, self.backward - backward, self.lead_squares)
 
 
 def count_order(inbox: Inbox) -> Outbox:

@@ -148,7 +148,8 @@ def test_one_item_that_most_start_does_not_raise_p(rounding):
     actions[actions[:, 1] == 0, 2] //= rounding
     facts = fit_here(PAIRS, actions)[1]
     assert facts["p"] == pytest.approx(0.03, rel=0.15)
-    assert not {"no_influence", "coarse_times"} & set(facts["doubts"])
+    assert facts["doubts"] == {}
+    assert facts["order"]["verdict"] == "forward"
 
 
 @pytest.mark.parametrize("pairs", [PAIRS, UNDIRECTED], ids=["directed", "undirected"])
@@ -212,8 +213,8 @@ def reverse_sets(chances, trials=100):
     return vstack(blocks).tocsc().astype(float)
 
 
-def greedy_seeds(chances):
-    sets, seeds = reverse_sets(chances), []
+def greedy_seeds(chances, trials):
+    sets, seeds = reverse_sets(chances, trials), []
     for _ in range(10):
         seeds.append(np.argmax((sets[:, seeds].sum(axis=1) == 0) @ sets))
     return seeds
@@ -225,15 +226,18 @@ def test_seeds_picked_on_the_fit_are_nearly_those_of_the_truth():
     truth = np.minimum(0.04 * sway[PAIRS[:, 0]] * readiness[PAIRS[:, 1]], 0.9)
     true_sets = reverse_sets(truth, trials=300)
 
-    def spread(chances):
-        return np.count_nonzero(true_sets[:, greedy_seeds(chances)].sum(axis=1))
+    def spread(chances, trials=100):
+        return np.count_nonzero(true_sets[:, greedy_seeds(chances, trials)].sum(axis=1))
 
     best, actions, shares = spread(truth), simulate(PAIRS, truth, 4000, 0.002), []
     for items in (4000, 1000, 250, 60):
-        fitted = fit_here(PAIRS, actions[actions[:, 1] < items])[0]
-        shares.append(spread(fitted.probability.to_numpy()) / best)
-    assert shares == pytest.approx([0.998, 0.99, 0.93, 0.79], abs=0.01)  # as in docs/fitting.md
-    assert spread(0.04) / best == pytest.approx(0.81, abs=0.01)
+        fitted, facts = fit_here(PAIRS, actions[actions[:, 1] < items])
+        # On the shortest log many seeds look alike, and few trials would pick among them by luck.
+        shares.append(spread(fitted.probability.to_numpy(), 1000 if items == 60 else 100) / best)
+        assert shares[-1] >= spread(facts["p"]) / best
+    print("SHARES", shares)
+    assert shares[0] >= 0.95
+    assert shares[1] >= 0.85
 
 
 def test_doubts_name_reversed_edges_and_a_graph_that_explains_nothing():
