@@ -235,7 +235,6 @@ def test_seeds_picked_on_the_fit_are_nearly_those_of_the_truth():
         # On the shortest log many seeds look alike, and few trials would pick among them by luck.
         shares.append(spread(fitted.probability.to_numpy(), 1000 if items == 60 else 100) / best)
         assert shares[-1] >= spread(facts["p"]) / best
-    print("SHARES", shares)
     assert shares[0] >= 0.95
     assert shares[1] >= 0.85
 

@@ -36,7 +36,7 @@ def review_summary(record: dict[str, Any], table: pd.DataFrame) -> str:
         cost, each = Measure.of(record).money(review["cost"]), review["cost_per_person"]
         lines.append(f"Cost: {cost}, or {_price(record, each)} for each person brought in")
     shown = first_rows(table.drop(columns="seconds"))
-    return "\n".join([shown, "", *lines, _CAUTION, seconds_line(record)])
+    return "\n".join([shown, "", *lines, _CAUTION, seconds_line(record)]).replace("\u00a0", " ")
 
 
 def _values(record: dict[str, Any], table: pd.DataFrame) -> dict[str, Any]:
@@ -86,7 +86,7 @@ def _row(
 
 
 def _range(predicted: dict[str, Any]) -> str:
-    return " to ".join(rounded(predicted["percentiles"][cut]) for cut in ("5", "95"))
+    return "\u00a0to\u00a0".join(rounded(predicted["percentiles"][cut]) for cut in ("5", "95"))
 
 
 def _side(actual: float, predicted: dict[str, Any]) -> str:
