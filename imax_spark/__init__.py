@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         estimate_spread,
         fit_probabilities,
         read_graph,
+        review_campaign,
         select_seeds,
     )
 
@@ -23,6 +24,7 @@ __all__ = [
     "estimate_spread",
     "fit_probabilities",
     "read_graph",
+    "review_campaign",
     "select_seeds",
 ]
 __version__ = "0.1.0"

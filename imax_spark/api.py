@@ -22,6 +22,7 @@ from imax_spark.options import (
     CONTAIN,
     ESTIMATE,
     FIT,
+    REVIEW,
     SELECT,
     SPECS,
     Options,
@@ -37,6 +38,7 @@ from imax_spark.pipeline.inputs.loading import load_graph
 from imax_spark.pipeline.inputs.preflight import path_problems
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.results import Comparison, Result
+from imax_spark.pipeline.review import Review, review
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.seed_list import score_own_seeds, select_and_score
 from imax_spark.pipeline.workspace import Workspace
@@ -207,6 +209,30 @@ def fit_probabilities(graph: Any, actions: Any, **options: Any) -> Fit:
         return fit
 
     return _run(FIT, work, graph, {"actions": actions, **options})
+
+
+def review_campaign(graph: Any, seeds: Any, outcome: Any, **options: Any) -> Review:
+    """Set what a campaign reached beside what was predicted, and credit each seed.
+
+    Each action is shared among the neighbours who acted earlier, and so passes back to the seeds
+    (Goyal, Bonchi and Lakshmanan 2011). Credit is a share under the model, not proof of cause.
+
+    Parameters
+    ----------
+    graph : as for `select_seeds`.
+    seeds : ids, a file or DataFrame of them, or a plan's folder.
+    outcome : a path, `table:NAME` or DataFrame with the columns user and time.
+    **options : the review job's options with underscores (`p`, `deadline`, `output`, ...).
+
+    Examples
+    --------
+    >>> rows = spark.createDataFrame([("a", "b"), ("c", "d")], "src string, dst string")
+    >>> acted = spark.createDataFrame([("a", 1), ("b", 2), ("d", 3)], "user string, time long")
+    >>> found = review_campaign(rows, ["a"], acted, directed=True, p=0.5)
+    >>> found.actual, found.unexplained, found.table["credit"].tolist()
+    (2.0, 1.0, [1.0])
+    """
+    return _run(REVIEW, review, graph, {"seeds": seeds, "outcome": outcome, **options})
 
 
 @naming_keywords()

@@ -30,7 +30,7 @@ GROUPS = {
     "graph": JOBS,
     "model": _SPREADING,
     "selection": _PICKING,
-    "campaign": _SPREADING,
+    "campaign": (*_SEEDING, CONTAIN),
     "plan": _SEEDING,
     "containment": (CONTAIN,),
     "fitting": _FITTING,
@@ -39,7 +39,7 @@ GROUPS = {
     "run": JOBS,
 }
 ID_LISTS = ("exclude", "candidates", "reached", "include", "finished")
-SIDE_INPUTS = (*ID_LISTS, "vertices", "actions")
+SIDE_INPUTS = (*ID_LISTS, "vertices", "actions", "outcome")
 OWN_LISTS = ("seeds", "sources", "blocked")  # in which every id must be a vertex
 
 Part = TypeVar("Part")
@@ -165,15 +165,18 @@ class Options:
     candidates: Any = _option("campaign", values.source, "FILE", "the only ids to pick from")
     reached: Any = _option(
         "campaign", values.source, "FILE", "ids that are active from the start", _SEEDING)
-    vertices: Any = _option("campaign", values.source, "PATH", "a table with a row for each vertex")
-    id: str | int | None = _column("campaign", "the column of ids, there and in lists (id)")
+    vertices: Any = _option(
+        "campaign", values.source, "PATH", "a table with a row for each vertex", _SPREADING)
+    id: str | int | None = _column(
+        "campaign", "the column of ids, there and in lists (id)", _SPREADING)
     value: str | int | None = _column("campaign", "its column of what reaching each is worth")
-    cost: str | int | None = _column("campaign", "its column of what picking each costs")
+    cost: str | int | None = _column(
+        "campaign", "its column of what picking each costs", _SPREADING)
     default_value: float | None = _option(
         "campaign", values.not_negative, "X", "the value of those who have none there")
     default_cost: Decimal | str | None = _option(
         "campaign", values.money_or("exclude"), "AMOUNT|exclude",
-        "the cost of those who have none there, or rule them out")
+        "the cost of those who have none there, or rule them out", _SPREADING)
     budget: Decimal | None = _option("campaign", values.money, "AMOUNT", "the most to spend")
     reach_output: str | None = _option(
         "campaign", values.text, "DIR", "write each vertex's chance of being reached", _ONE_LIST)
@@ -301,7 +304,7 @@ class Options:
     def only_for_reading_edges(self) -> list[str]:
         """Return the given options that mean nothing once the graph is loaded."""
         shared = {"edges", *["encoding"] * ("edges" not in (self.encoding or ()))}
-        if self.vertices is not None or self.actions is not None:
+        if any(map(self.asks_for, ("vertices", "actions", "outcome"))):
             shared |= {"bad_rows", "max_bad_share"}
         return [n for n in self.given() if SPECS[n].group == "graph" and n not in shared]
 

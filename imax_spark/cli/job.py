@@ -9,7 +9,17 @@ from imax_spark.cluster.progress import Meter, heartbeat
 from imax_spark.cluster.session import job_session
 from imax_spark.errors import InputError
 from imax_spark.log import allowing, log
-from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, FIT, PREPARE, SELECT, Options, refuse
+from imax_spark.options import (
+    COMPARE,
+    CONTAIN,
+    ESTIMATE,
+    FIT,
+    PREPARE,
+    REVIEW,
+    SELECT,
+    Options,
+    refuse,
+)
 from imax_spark.pipeline.bad_night import refuse_bad_night
 from imax_spark.pipeline.comparison import compare
 from imax_spark.pipeline.containment import contain
@@ -19,11 +29,13 @@ from imax_spark.pipeline.inputs.loading import load_graph
 from imax_spark.pipeline.inputs.preflight import path_problems
 from imax_spark.pipeline.inputs.prepared import prepare
 from imax_spark.pipeline.outputs import Outputs
+from imax_spark.pipeline.review import review
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.seed_list import score_own_seeds, select_and_score
 from imax_spark.pipeline.workspace import Workspace
 from imax_spark.write.report.console import comparison_summary, containment_summary, seeds_summary
 from imax_spark.write.report.fit_page import fit_summary
+from imax_spark.write.report.review_page import review_summary
 
 
 def run_job(job: str, options: Options) -> str:
@@ -64,6 +76,11 @@ def _fit(run: Run, outputs: Outputs) -> str:
     return fit_summary(fit_and_write(run, outputs))
 
 
+def _review(run: Run, outputs: Outputs) -> str:
+    found = review(run, outputs)
+    return review_summary(found.run, found.table)
+
+
 _WORK = {
     SELECT: _select,
     ESTIMATE: _estimate,
@@ -71,6 +88,7 @@ _WORK = {
     PREPARE: _prepare,
     FIT: _fit,
     CONTAIN: _contain,
+    REVIEW: _review,
 }
 
 

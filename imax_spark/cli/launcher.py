@@ -18,6 +18,7 @@ _COMMANDS = {
     "compare": "run several algorithms over k and p, with a report",
     "prepare": "load a graph once, and store it for later runs",
     "fit": "learn each edge's probability from a log of actions",
+    "review": "set a campaign's outcome beside its plan, and credit each seed",
 }
 _SPARK_OPTIONS = {
     "--master": ("URL", "where Spark runs (local[*])"),

@@ -51,7 +51,7 @@ class Experiment:
     random_seed: int
     purpose: str = "estimate"
     count_reach: bool = False
-    every_rank: bool = False  # keep each trial's whole curve
+    every_rank: bool = False  # keep each trial's whole curve, and its figure for each group
     check: Callable[[int], ReverseCheck | None] = lambda row: None  # of the list in `row`
 
     @property

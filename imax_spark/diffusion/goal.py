@@ -237,4 +237,5 @@ class Counting:
             float(people.sum()),
             Moments.of(in_groups[:, None]),
             added_in_groups.cumsum(axis=0),
+            in_groups.copy() if self.every_rank else np.zeros(0),
         )

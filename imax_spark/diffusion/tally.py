@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import reduce
 from typing import NamedTuple
 
@@ -41,6 +41,7 @@ class Tally:
     people: float
     groups: Moments  # with a group in place of each rank
     group_sums: np.ndarray  # [rank, group], of the seeds so far
+    in_groups: np.ndarray = field(default_factory=lambda: np.zeros(0))  # [trial, group], if asked
 
     @classmethod
     def total(cls, tallies: Sequence[Tally]) -> Tally:
@@ -52,6 +53,7 @@ class Tally:
             sum(each.people for each in tallies),
             reduce(operator.add, (each.groups for each in tallies)),
             reduce(operator.add, (each.group_sums for each in tallies)),
+            np.concatenate([each.in_groups for each in tallies]),
         )
 
     @property

@@ -15,6 +15,7 @@ from imax_spark.options import (
     ID_LISTS,
     OWN_LISTS,
     PREPARE,
+    REVIEW,
     SELECT,
     Options,
 )
@@ -40,6 +41,7 @@ NO_DELAYS = (
 _REQUIRED = {
     ESTIMATE: ("seeds", "There are no seeds to score. Name them with --seeds FILE."),
     FIT: ("actions", "There is no log to fit the chances to. Name it with --actions PATH."),
+    REVIEW: ("outcome", "There is no outcome to review. Name who acted, and when, with --outcome."),
     PREPARE: ("output", "The prepared graph needs a place. Name a folder with --output DIR."),
 }
 
@@ -70,6 +72,8 @@ def problems_of(check: Callable[..., object], *arguments: Any) -> list[str]:
 def _missing(options: Options, job: str) -> Iterator[str]:
     given = options.given()
     for name, needed in _NEEDS.items():
+        if job == REVIEW and name in ("user", "time", "date_order"):  # they describe --outcome
+            continue
         if name in given and needed not in given:
             yield f"{flag(name)} needs {flag(needed)}. Add that, or leave it out."
     for name in options.encoding or ():
@@ -79,9 +83,12 @@ def _missing(options: Options, job: str) -> Iterator[str]:
     names_a_list_column = given.keys() & {*ID_LISTS, *OWN_LISTS} and not str(options.id).isdigit()
     if "id" in given and "vertices" not in given and not names_a_list_column:
         yield "--id needs --vertices, or a list with a column of that name. Or leave it out."
-    if job != ESTIMATE and "blocked" not in given and "cost" in given and not options.k_is_open:
+    picks = job not in (ESTIMATE, REVIEW) and "blocked" not in given
+    if picks and "cost" in given and not options.k_is_open:
         wanted = "--budget, --target or --group-target" if job == SELECT else "--budget"
         yield f"--cost needs {wanted}. Add that, or leave it out."
+    if job == REVIEW and "seeds" not in given:
+        yield "There is no plan to review. Name its folder, or a list of its seeds, with --seeds."
     if job in _REQUIRED and _REQUIRED[job][0] not in given:
         yield _REQUIRED[job][1]
 
@@ -139,7 +146,7 @@ def _time_problems(options: Options, job: str) -> Iterator[str]:
         yield f"{flag(timed[0])} counts time, and --max-steps counts steps. Give one."
     if timed == ["deadline"] and (options.p or options.model == "wc"):  # so no fit is in use
         yield NO_DELAYS
-    if timed == ["delay"] and (job == COMPARE or options.trials == 0):
+    if timed == ["delay"] and job != REVIEW and (job == COMPARE or options.trials == 0):
         yield "Without --deadline, --delay only times the estimate of one list. Add one or drop it."
     for name in timed + ["accept"] * options.asks_for("accept"):
         if options.cascades == "dataframe":
@@ -177,7 +184,7 @@ def _estimate_problems(options: Options, job: str) -> Iterator[str]:
         of_the_estimate.append("cascades")
     if job == ESTIMATE:
         of_the_estimate.append("target")
-    if options.group_target is None:
+    if options.group_target is None and job != REVIEW:
         of_the_estimate.append("group")
     for name in of_the_estimate:
         if getattr(options, name) not in (None, "auto"):

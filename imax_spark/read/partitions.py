@@ -11,6 +11,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import suppress
+from functools import reduce
 from urllib.parse import unquote
 
 from pyspark.errors import AnalysisException
@@ -66,14 +67,23 @@ def paths_meeting(
 
 def filter_by_partition(frame: DataFrame, where: str, keys: Collection[str]) -> DataFrame:
     """Apply those parts of `where` that are about the columns `keys` alone."""
+    return reduce(lambda rows, part: rows.where(part), _about(frame, where, keys), frame)
+
+
+def partition_condition(frame: DataFrame, where: str | None) -> str | None:
+    """Return the part of `where` that is about the partition columns of a scan alone."""
+    keys = partition_values("".join(frame.inputFiles()[:1])) if where else {}
+    return " AND ".join(f"({part}\n)" for part in _about(frame, where or "", keys)) or None
+
+
+def _about(frame: DataFrame, where: str, keys: Collection[str]) -> Iterator[str]:
     columns = [F.col(f"`{name}`") for name in frame.columns if name.lower() in keys]
     for condition in conjuncts(where):
         if any(key in condition.lower() for key in keys):
             with suppress(AnalysisException):
                 # Behind a mere select, Spark would still find the other columns.
                 analysed(frame.select(*columns).alias("keys").where(condition))
-                frame = frame.where(condition)
-    return frame
+                yield condition
 
 
 def conjuncts(where: str) -> Iterator[str]:

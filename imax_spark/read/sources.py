@@ -35,7 +35,7 @@ from imax_spark.read.formats.typed_tables import (
 )
 from imax_spark.read.formats.workbooks import check_rest_of_workbook, read_sheet
 from imax_spark.read.locations import Location, locate
-from imax_spark.read.partitions import paths_meeting
+from imax_spark.read.partitions import partition_condition, paths_meeting
 from imax_spark.read.read_options import COLUMNAR_FORMATS, GRAPH_FORMATS, TABLE_PREFIX, ReadOptions
 from imax_spark.read.spark_errors import input_faults
 from imax_spark.read.staging import Staging
@@ -57,17 +57,19 @@ def read_table(
     encoding: str | None = None,
     wanted: Sequence[str] = (),
     sheet_titles: str = "",
+    where: str | None = None,
 ) -> Result:
     """Open a path, `table:NAME`, or a Spark or pandas frame, and return `use(table)`.
 
     `option` names the source in messages, `wanted` are the columns asked for by name, and
     `sheet_titles` matches the sheet of a workbook to prefer. Scan the rows inside `use`: Spark's
     faults are explained there, and it is called again if the text needs the driver's help.
+    `where` only leaves out the partitions that it rules out: the caller must filter the rest.
     """
     if is_path(source):
-        options = ReadOptions(encoding=encoding)
+        options = ReadOptions(encoding=encoding, where=where)
         return _use_files(staging, source, option, options, wanted, sheet_titles, use)
-    if (table := _frame_table(staging, source, option, option, None)) is None:
+    if (table := _frame_table(staging, source, option, option, where)) is None:
         raise InputError(
             f"{option} is of type {type(source).__name__}. Give a path or a DataFrame."
         )
@@ -162,7 +164,9 @@ def _file_table(
 ) -> Table:
     name = location.name
     if format in COLUMNAR_FORMATS:
-        return typed_table(read_columnar(staging, location, format), name, format, options.where)
+        frame, where = read_columnar(staging, location, format), options.where
+        where = where if location.option == _EDGES else partition_condition(frame, where)
+        return typed_table(frame, name, format, where)
     if format in GRAPH_FORMATS:
         graph = parse_graph_file(only_file(staging.files, location), name, format, options.encoding)
         return in_memory.graph_table(staging, graph, name, format)
@@ -184,10 +188,13 @@ def _file_table(
 def _frame_table(
     staging: Staging, source: Any, option: str, name: str, where: str | None
 ) -> Table | None:
+    are_edges = option == "--table"
     if (stored := table_name(source)) is not None:
         frame = read_catalog_table(staging.spark, stored, option)
+        where = where if are_edges else partition_condition(frame, where)
         refuse_unfinished_table(frame, where)
         return typed_table(frame, stored, "table", where)
+    where = where if are_edges else None
     if isinstance(source, pd.DataFrame):
         return in_memory.pandas_table(staging, source, name, where)
     return typed_table(source, name, "DataFrame", where) if _is_spark_frame(source) else None

@@ -93,7 +93,7 @@ def _refuse_half_written(spark: SparkSession, options: Options, job: str) -> Non
 def _side_input_problems(spark: SparkSession, options: Options, job: str) -> Iterator[str]:
     files = cluster_of(spark).files
     for option, source in named_inputs(options, job).items():
-        if option in ("--edges", "--actions"):
+        if option in ("--edges", "--actions", "--outcome"):
             continue
         if (name := table_name(source)) is None:
             yield from problems_of(locate, files, source, option)
@@ -101,3 +101,6 @@ def _side_input_problems(spark: SparkSession, options: Options, job: str) -> Ite
             yield from problems_of(read_catalog_table, spark, name, option)
     if options.actions is not None:
         yield from problems_of(check_actions, spark, options.part(LogOptions))
+    if options.outcome is not None:
+        outcome = options.part(LogOptions).of_outcome(options.outcome)
+        yield from problems_of(check_actions, spark, outcome)

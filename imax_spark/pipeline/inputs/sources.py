@@ -13,7 +13,7 @@ from imax_spark.cluster.faults import FILE_FAULTS
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.store import is_in_prepared
-from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, SIDE_INPUTS, Options
+from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, REVIEW, SIDE_INPUTS, Options
 from imax_spark.pipeline.inputs.lineup import own_lists
 from imax_spark.read.edges.reader import input_fingerprint
 from imax_spark.read.locations import locate
@@ -28,7 +28,8 @@ def seed_lists(options: Options, job: str) -> dict[str, Any]:
     if job == CONTAIN:
         lists = {"--sources": options.sources, "--blocked": options.blocked}
         return {option: source for option, source in lists.items() if source is not None}
-    return {"--seeds": options.seeds} if job == ESTIMATE and options.seeds is not None else {}
+    has_one = job in (ESTIMATE, REVIEW) and options.seeds is not None
+    return {"--seeds": options.seeds} if has_one else {}
 
 
 def all_inputs(options: Options, job: str) -> dict[str, Any]:
@@ -64,5 +65,6 @@ def inputs_version(spark: SparkSession, options: Options) -> list[str | None] | 
     versions = [input_fingerprint(spark, options.edges, options.for_reading())]
     for name in SIDE_INPUTS:
         if (source := getattr(options, name)) is not None:
-            versions.append(input_fingerprint(spark, source, ReadOptions()))
+            where = options.actions_where if name == "actions" else None
+            versions.append(input_fingerprint(spark, source, ReadOptions(where=where)))
     return None if None in versions else versions

@@ -229,7 +229,7 @@ def _read_numbers(seen: Row, name: str, spans_matter: bool) -> Reading:
     if spans_matter and _SPREADSHEET_DAYS[0] < seen.least <= seen.most < _SPREADSHEET_DAYS[1]:
         raise InputError(
             f"The times in {name} are {span}, which may be a spreadsheet's days or seconds. "
-            "Format the column as dates and save it again, or leave out --window."
+            "Format the column as dates and save it again. A fit with no --window needs no unit."
         )
     unit = _unit_of(largest)
     if largest * _UNITS[unit] >= _LATEST:
