@@ -96,7 +96,8 @@ def _plan(problem: Problem, covers: list[Cover], budget: Decimal) -> BudgetPlan:
     if covers[1:]:
         problem = replace(problem, limits=replace(problem.limits, budget=budget))
         bests = [cover.coverage.reach for cover in covers]
-        picks = blend(problem, covers, bests, problem.limits.included)[0]
+        is_long = len(picks.vertices) > _SHORT_LIST
+        picks = blend(problem, covers, bests, problem.limits.included, is_quick=is_long)[0]
     cost = rules.cost(rules.places(picks.vertices))
     return BudgetPlan(budget, cost, picks.vertices, covers[0].coverage.reach)
 

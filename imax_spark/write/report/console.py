@@ -151,7 +151,8 @@ def _outcomes(plan: Plan) -> Iterator[str]:
         more = ["..."] * (len(totals) > _MOST_STEPS)
         yield "By step, from 0: " + "; ".join([*totals[:_MOST_STEPS], *more])
     if plan.lift:
-        yield f"Lift over max-degree: {_mean(plan.lift, sign='+')}\n  {plan.lift_remark}"
+        yield f"Lift over max-degree: {_mean(plan.lift, sign='+')}"
+        yield "  " + "Without the seeds: " * ("baseline_beyond" in plan.lift) + plan.lift_remark
     if plan.random_remark:
         yield _wrapped(plan.random_remark)
 

@@ -165,7 +165,7 @@ def test_deadlines_refusals_and_other_chances_are_told(budget_plan, read):
 def test_an_assumed_chance_comes_with_half_and_double(budget_plan, read):
     record, table, _ = budget_plan
     record["sensitivity"] = [{"scale": 0.5, "mean": 38.2}, {"scale": 2.0, "mean": 196.0}]
-    assert "half of it gives roughly 38, and double 200." in read(selection_html(record, table))
+    assert "half of it gives roughly 38, and twice it gives 200." in read(selection_html(record, table))
     assert "roughly 38 and 200" in seeds_summary(table, record)
 
 
