@@ -15,6 +15,7 @@ from imax_spark.cluster.memory import format_bytes
 from imax_spark.diffusion.estimate import PRECISION, Cascades, Estimate
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.models.base import Model
+from imax_spark.diffusion.outflows import outflows
 from imax_spark.diffusion.samples.rr_sets import TooManySamples
 from imax_spark.diffusion.scores import can_score, score_everyone
 from imax_spark.diffusion.simulator import Simulator
@@ -208,12 +209,15 @@ def _baseline_seeds(run: Run, model: Model, keys: list[int]) -> list[int]:
     """Return as many of the best connected, or with costs those whom the same money buys."""
     step, k = run.plan.cascades, len(keys)
     engine = "memory" if step and step.place == "broadcast" else "dataframe"
+    scores = None
+    if step and step.place == run.plan.check.place == "shards" and model.p is None:
+        scores = outflows(run.simulator(model, "shards", "shards").unbalanced())
     if run.campaign.has_costs:
         cost = running_cost(run.campaign, keys)[-1]
         run = replace(run, campaign=run.campaign.within(cost))
         if cost:
             k = min(run.options.k or max(10 * k, _LONG_BASELINE), run.campaign.allowed_count)
-    return select(run, model, BASELINE, engine, k, aside=True).picks.vertices
+    return select(run, model, BASELINE, engine, k, aside=True, outflows=scores).picks.vertices
 
 
 def _lift(run: Run, tally: Tally, rival: list[int]) -> tuple[dict[str, Any], pd.DataFrame]:
