@@ -17,7 +17,7 @@ from imax_spark.cluster.cluster import cluster_of
 from imax_spark.errors import InputError, flag
 from imax_spark.graph.store import MANIFEST
 from imax_spark.log import log
-from imax_spark.options import CONTAIN, FIT, PREPARE, Options
+from imax_spark.options import CONTAIN, FIT, PREPARE, REVIEW, Options
 from imax_spark.pipeline.checks import problems_of
 from imax_spark.pipeline.earlier import HOW_IT_RAN, digest, key_of, read_previous, sizes_of
 from imax_spark.pipeline.inputs.sources import inputs_version
@@ -30,6 +30,7 @@ from imax_spark.write.stored_runs import RunKey, StoredRun
 _RESULT_NAMES = {
     FIT: ("edges.parquet", "run.json", "report.html"),
     CONTAIN: ("blocked.csv", "blocked.parquet", "run.json", "report.html"),
+    REVIEW: (*RESULT_NAMES, "acted.parquet"),
     PREPARE: (MANIFEST, "run.json"),
 }
 _LIKE_A_TABLE = re.compile(r"(\w+(?:\.\w+)?)\.\w+")
