@@ -173,7 +173,9 @@ class Measure:
 
     def phrase(self, figure: float, *, roughly: bool = False) -> str:
         """Such as "526 people" or, roughly, "a value of about 81,900"."""
-        text = f"about {to_digits(figure, 2 if figure < 100 else 3)}" if roughly else rounded(figure)
+        text = (
+            f"about {to_digits(figure, 2 if figure < 100 else 3)}" if roughly else rounded(figure)
+        )
         if self.is_value:
             return f"a value of {text}"
         return f"{text} {'person' if rounded(figure) == '1' else 'people'}"

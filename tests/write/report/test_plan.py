@@ -82,6 +82,7 @@ def test_where_the_seeds_are_most_of_it_those_brought_in_are_compared(budget_pla
     assert "−2,903 24% less than the 12,000 brought in by the best-connected" in read(
         selection_html(record, table)
     )
+    assert not selection_figure(*budget_plan).axes[0].texts
 
 
 def test_the_budget_curve_takes_the_place_of_the_first_seeds(budget_plan, read):
@@ -165,7 +166,9 @@ def test_deadlines_refusals_and_other_chances_are_told(budget_plan, read):
 def test_an_assumed_chance_comes_with_half_and_double(budget_plan, read):
     record, table, _ = budget_plan
     record["sensitivity"] = [{"scale": 0.5, "mean": 38.2}, {"scale": 2.0, "mean": 196.0}]
-    assert "half of it gives roughly 38, and twice it gives 200." in read(selection_html(record, table))
+    assert "half of it gives roughly 38, and twice it gives 200." in read(
+        selection_html(record, table)
+    )
     assert "roughly 38 and 200" in seeds_summary(table, record)
 
 

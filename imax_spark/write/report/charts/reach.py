@@ -25,9 +25,13 @@ def reach_chart(plan: Plan, baseline: pd.DataFrame | None, axes: Axes | None = N
     budget = None if plan.budget is None else float(plan.budget)
     by_money = plan.is_limited_by_money and all("total_cost" in curve for _, curve, _ in curves)
 
+    # Where the card compares those brought in, a lead in the total would be a second figure.
+    shows_lead = len(curves) == 2 and "baseline_beyond" not in (plan.lift or {})
+
     # A lift at each rank means something only between lists that are alike in length, not cost.
     if (
-        not axes
+        shows_lead
+        and not axes
         and baseline is not None
         and not plan.is_limited_by_money
         and len(baseline) == len(plan.table)
@@ -50,7 +54,7 @@ def reach_chart(plan: Plan, baseline: pd.DataFrame | None, axes: Axes | None = N
         canvas.count_money(axes, budget, plan.measure.currency)
     else:
         canvas.count_whole(axes, max(len(curve) for _, curve, _ in curves))
-    if len(curves) == 2:
+    if shows_lead:
         _mark_gap(axes, *(curve["spread"].iloc[-1] for _, curve, _ in curves))
     canvas.start_at_zero(axes)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderpad=0)
