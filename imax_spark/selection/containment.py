@@ -20,7 +20,7 @@ from imax_spark.diffusion.samples.outbreak_gains import OutbreakGains
 from imax_spark.selection.picks import Picks, leader
 
 # Sizes are counted in members and edges. Where cascades are giant, a few show the same gains.
-_SAMPLES_SIZE, _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 23, 128, 100_000
+_SAMPLES_SIZE, _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 24, 128, 100_000
 _CUT_SIZE, _LARGEST_CUT_SIZE, _FEWEST_FOR_A_CUT = 1 << 15, 1 << 20, 8
 _MOST_IN_A_CUT = 64
 _ROUNDING = 1e-11  # of the largest gain: what is left of a gain that was taken away in parts

@@ -15,7 +15,7 @@ from imax_spark import contain_spread, read_graph
 from imax_spark.cluster.progress import Meter
 from imax_spark.cluster.session import job_session
 from imax_spark.diffusion import outbreaks as drawing
-from imax_spark.diffusion.kernels.dominators import NO_STAMP, NOBODY, add_gains
+from imax_spark.diffusion.kernels.dominators import no_trees, update_trees
 from imax_spark.diffusion.outbreaks import Outbreaks
 from imax_spark.diffusion.samples.outbreak_gains import OutbreakGains
 from imax_spark.graph.graph import Graph
@@ -54,8 +54,8 @@ def plain(outbreaks: Outbreaks, count: int, k: int) -> list[int]:
         fresh = replace(outbreaks.drawer(f"plain {number}"), edges=SimpleNamespace(arrays=arrays))
         gains = drawer.per_vertex(float)
         for graphs in fresh.draw(outbreaks.blocks(range(count))):
-            trees = np.zeros(len(graphs.vertices)), np.full(len(graphs.roots) - 1, NO_STAMP)
-            add_gains(graphs, *trees, drawer.values, is_blocked, NOBODY, gains)
+            roots = graphs.roots[:-1]
+            update_trees(graphs, no_trees(graphs), drawer.values, is_blocked, roots, gains)
         gains[drawer.indices(drawer.sources)] = 0
         picks.append(pick := int(gains.argmax()))
         is_blocked[pick] = True  # and no edge of theirs is drawn any more

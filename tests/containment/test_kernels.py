@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from imax_spark.diffusion import edge_arrays, outbreaks
-from imax_spark.diffusion.kernels.dominators import NO_STAMP, NOBODY, add_gains
+from imax_spark.diffusion.kernels.dominators import no_trees, update_trees
 from imax_spark.diffusion.kernels.live import ONE_P
 from imax_spark.diffusion.kernels.live_graphs import flows, spread_curves
 from imax_spark.graph.shards.arrays import Shard
@@ -45,20 +45,24 @@ def spreads(graphs, values, blocked):
     )
 
 
-@pytest.mark.parametrize("keeps_trees", [True, False])
-def test_gains_equal_brute_force_after_every_pick(keeps_trees):
-    for seed in range(60):
+def test_gains_equal_brute_force_after_every_pick():
+    pruned = rebuilt = 0
+    for seed in range(150):
         size, graphs, values, picks = random_case(seed)
-        saves, stamps = np.zeros(len(graphs.vertices)), np.full(4, NO_STAMP)
-        gains, is_blocked, blocked = np.zeros(size + 1), np.zeros(size + 1, bool), set()
-        for pick in [NOBODY, *picks]:
-            # On a cluster, a task may find the trees of any earlier round, or none.
-            trees = (saves, stamps) if keeps_trees or pick == NOBODY else (saves + 0, stamps + 0)
-            add_gains(graphs, *trees, values, is_blocked, pick, gains)
-            if pick != NOBODY:
-                is_blocked[pick], blocked = True, blocked | {pick}
-            left = [spreads(graphs, values, blocked | {vertex}).sum() for vertex in range(size)]
+        trees, gains, is_blocked = no_trees(graphs), np.zeros(size + 1), np.zeros(size + 1, bool)
+        changed = graphs.roots[:-1]
+        for rank in range(len(picks) + 1):
+            blocked = picks[:rank]
+            if blocked:
+                is_blocked[blocked] = True
+                changed = np.flatnonzero(graphs.vertices == blocked[-1]).astype(np.uint32)
+            before = gains.copy()
+            work = update_trees(graphs, trees, values, is_blocked, changed, gains)
+            left = [spreads(graphs, values, [*blocked, vertex]).sum() for vertex in range(size)]
             assert gains[:-1] == pytest.approx(spreads(graphs, values, blocked).sum() - left), seed
+            pruned += not work and (before != gains).any()
+            rebuilt += bool(work and blocked)
+    assert min(pruned, rebuilt) > 50
 
 
 def test_curves_equal_brute_force():

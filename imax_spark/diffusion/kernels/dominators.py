@@ -2,89 +2,117 @@
 
 That is the observation of Xie, Zhang, Wang, Lin and Zhang (2023). Trees are built by Semi-NCA
 (Georgiadis, Tarjan and Werneck 2006), on depth-first numbers from 1.
-
-A tree's subtree sums are kept in `saves`, with a stamp of who was blocked in that cascade. A task
-that finds another stamp builds the tree again, so it does not matter which tasks ran here before.
 """
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
 from imax_spark.compiled import compiled, inlined
-from imax_spark.diffusion.kernels.draws import draw
 from imax_spark.diffusion.kernels.live_graphs import LiveGraphs, value_of
 
-NO_STAMP = np.uint64(0)
-NOBODY = -1
-_STAMP_KEY = np.uint64(1)
-_BLOCKED = np.uint32(2**32 - 1)
+_NONE = np.uint32(2**32 - 1)
 _ONE = np.uint32(1)
 
 
+class Trees(NamedTuple):
+    """For each member. One who is not reached has no dominator, and saves nothing."""
+
+    dominators: np.ndarray  # the immediate one
+    saves: np.ndarray
+
+
+def no_trees(graphs: LiveGraphs) -> Trees:
+    return Trees(np.zeros_like(graphs.vertices), np.zeros(len(graphs.vertices)))
+
+
 @compiled
-def add_gains(
+def update_trees(
     graphs: LiveGraphs,
-    saves: np.ndarray,
-    stamps: np.ndarray,
+    trees: Trees,
     values: np.ndarray,
     is_blocked: np.ndarray,
-    pick: int,
+    changed: np.ndarray,
     gains: np.ndarray,
 ) -> int:
-    """Add to each vertex's `gains` how its subtrees change when `pick` is blocked as well.
+    """Bring the trees up to date, and add to each vertex's `gains` how its `saves` have changed.
 
-    If `pick` is NOBODY, add the subtrees themselves. Return the size of the cascades that counted.
+    `changed` lists members in order: those who are newly blocked, or a root to have its tree built
+    anew. Return the members and edges of the trees that had to be built.
     """
     roots, vertices, offsets, _ = graphs
-    most_members = most_edges = 0
-    for cascade in range(len(stamps)):
+    most_members = most_edges = work = cascade = 0
+    for each in range(len(roots) - 1):
+        most_members = max(most_members, np.int64(roots[each + 1] - roots[each]))
+        most_edges = max(most_edges, np.int64(offsets[roots[each + 1]] - offsets[roots[each]]))
+    nodes = np.empty((9, most_members + 1), np.uint32)
+    arcs, sums = np.empty((2, most_edges + 1), np.uint32), np.empty(most_members + 1)
+    numbers, order, above = nodes[0], nodes[1], nodes[2]
+    for pick in changed:
+        while roots[cascade + 1] <= pick:
+            cascade += 1
         root, end = roots[cascade], roots[cascade + 1]
-        most_members = max(most_members, np.int64(end - root))
-        most_edges = max(most_edges, np.int64(offsets[end] - offsets[root]))
-    nodes, arcs = (
-        np.empty((9, most_members + 1), np.uint32),
-        np.empty((2, most_edges + 1), np.uint32),
-    )
-    sums, work = np.empty(most_members + 1), 0
-    for cascade in range(len(stamps)):
-        root, end = roots[cascade], roots[cascade + 1]
-        holds = pick == NOBODY
-        for member in range(root, end):
-            holds |= vertices[member] == pick
-        if not holds:
+        if pick != root and _prune(graphs, trees, root, pick, order, gains):
             continue
         work += np.int64(end - root) + np.int64(offsets[end] - offsets[root])
-        for is_after in range(int(pick == NOBODY), 2):
-            stamp, numbers = _STAMP_KEY, nodes[0]
-            for member in range(root, end):
-                vertex, numbers[member - root] = vertices[member], 0
-                if is_blocked[vertex] or (is_after and vertex == pick):
-                    numbers[member - root] = _BLOCKED
-                    stamp += draw(_STAMP_KEY, vertex)
-            if not is_after and stamps[cascade] == stamp:
-                continue
-            count = _dominators(graphs, root, nodes, arcs)
-            order, dominators = nodes[1], nodes[2]
-            sums[: count + 1] = 0
-            for node in range(count, 1, -1):
-                sums[node] += value_of(values, vertices[order[node]])
-                sums[dominators[node]] += sums[node]
-            stamps[cascade] = NO_STAMP  # in case the task is killed here
-            for member in range(root + _ONE, end):
-                node = numbers[member - root]
-                saved = 0.0 if node == _BLOCKED else sums[node]
-                change = saved if pick == NOBODY else saved - saves[member]
-                if is_after and change:
-                    gains[vertices[member]] += change
-                saves[member] = saved
-            stamps[cascade] = stamp
+        for member in range(root, end):
+            numbers[member - root] = _NONE if is_blocked[vertices[member]] else 0
+        count = _dominators(graphs, root, nodes, arcs)
+        for node in range(count + 1):
+            sums[node] = 0
+        for node in range(count, 1, -1):
+            sums[node] += value_of(values, vertices[order[node]])
+            sums[above[node]] += sums[node]
+        for member in range(root + _ONE, end):
+            number, saved, dominator = numbers[member - root], 0.0, _NONE
+            if number and number != _NONE:
+                saved, dominator = sums[number], order[above[number]]
+            if saved != trees.saves[member]:
+                gains[vertices[member]] += saved - trees.saves[member]
+            trees.dominators[member], trees.saves[member] = dominator, saved
     return work
 
 
 @inlined
+def _prune(
+    graphs: LiveGraphs, trees: Trees, root: int, pick: int, queue: np.ndarray, gains: np.ndarray
+) -> bool:
+    """Remove the subtree of `pick`, and tell whether the rest of the tree is still right.
+
+    It is if edges leave the subtree only for dominators of `pick`, as they mostly do in a sparse
+    cascade. If not, the tree must be built anew.
+    """
+    dominators, saves = trees
+    parent, saved = dominators[pick], saves[pick]
+    if parent == _NONE:
+        return True
+    queue[0], dominators[pick], front, back = pick, _NONE, 0, 1
+    while front < back:
+        tail, front = queue[front], front + 1
+        gains[graphs.vertices[tail]] -= saves[tail]
+        saves[tail] = 0
+        for edge in range(graphs.offsets[tail], graphs.offsets[tail + _ONE]):
+            head, above = graphs.heads[edge], parent
+            if dominators[head] == _NONE:
+                continue
+            if dominators[head] != root and dominators[dominators[head]] == _NONE:
+                queue[back], dominators[head], back = head, _NONE, back + 1
+                continue
+            while above > head:  # dominators mostly come earlier; a miss costs only time
+                above = dominators[above]
+            if above != head:
+                return False
+    while parent != root:
+        gains[graphs.vertices[parent]] -= saved
+        saves[parent], parent = saves[parent] - saved, dominators[parent]
+    return True
+
+
+@inlined
 def _dominators(graphs: LiveGraphs, root: int, nodes: np.ndarray, arcs: np.ndarray) -> int:
-    """Return how many members the root reaches. `nodes[0]` has 0 or _BLOCKED for each.
+    """Return how many members the root reaches. `nodes[0]` has 0, or _NONE if blocked.
 
     It gets their numbers, `nodes[1]` the member of each number, and `nodes[2]` its dominator.
     """
@@ -108,7 +136,7 @@ def _dominators(graphs: LiveGraphs, root: int, nodes: np.ndarray, arcs: np.ndarr
         elif seen < node:  # only such an edge needs a search; they are kept as linked lists
             arc += _ONE
             tails[arc], next_arc[arc], first_arc[seen] = node, first_arc[seen], arc
-        elif seen != _BLOCKED:
+        elif seen != _NONE:
             semi[seen] = min(semi[seen], node)
 
     node = count

@@ -23,48 +23,82 @@ from imax_spark.cluster.tasks.cache import CachedArrays, capacity
 from imax_spark.cluster.tasks.cells import ArrayCache
 from imax_spark.cluster.tasks.packing import Arrays, unpack
 from imax_spark.cluster.tasks.workers import split
-from imax_spark.diffusion.kernels.dominators import NO_STAMP, NOBODY, add_gains
+from imax_spark.diffusion.kernels.dominators import Trees, no_trees, update_trees
 from imax_spark.diffusion.kernels.live_graphs import LiveGraphs
 from imax_spark.diffusion.outbreaks import Drawer, Outbreaks
 from imax_spark.diffusion.shard_views import ShardView, forward_views
 from imax_spark.errors import InputError
 
 # At most, for each member or edge: in the cache, and in a task while it builds that tree.
-_KEPT_BYTES, _TASK_BYTES = 10, 36
+_KEPT_BYTES, _TASK_BYTES = 12, 36
 _DRIVER_BYTES = 64  # for each vertex that the cascades reach
 _RESULT_BYTES = 12
 
 Block = tuple[range, CachedArrays]
+_NO_STAMP = -1  # which is no tuple's hash
+
+
+class Mappings(dict[CachedArrays, Arrays]):
+    """Blocks that stay mapped while the driver runs the tasks. An executor gets an empty one."""
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Mappings, ()
 
 
 @dataclass(frozen=True)
 class GainsTask:
+    """Return the gains beside those `blocked`, or how they change once `pick` is blocked too.
+
+    A block holds its trees, with a stamp of who was blocked in them. A task that finds another
+    stamp builds them again, so it does not matter which tasks ran on this machine before.
+    """
+
     drawer: Drawer
+    mappings: Mappings
     blocked: list[int]
-    pick: int
+    pick: int | None
 
     def __call__(self, blocks: list[Block]) -> tuple[np.ndarray, np.ndarray, int]:
-        """Return vertices, their gains or the changes of those, and the work that it took."""
-        drawer, values, work = self.drawer, self.drawer.values, 0
-        is_blocked, is_met, gains = map(drawer.per_vertex, (bool, bool, float))
+        """Return vertices, their figures, and the work that it took."""
+        drawer, values, pick, work = self.drawer, self.drawer.values, self.pick, 0
+        is_blocked, is_met, gains, unwanted = map(drawer.per_vertex, (bool, bool, float, float))
         is_blocked[self.blocked] = True
         missing = [block for block in blocks if not block[1].is_here()]
         drawn = drawer.draw([trials for trials, _ in missing])
-        for (trials, cached), graphs in zip(missing, drawn, strict=False):
-            trees = {
-                "saves": np.zeros(len(graphs.vertices)),
-                "stamps": np.full(len(trials), NO_STAMP),
-            }
-            cached.keep({**graphs._asdict(), **trees})
+        for (_, cached), graphs in zip(missing, drawn, strict=False):
+            stamp = np.array([_NO_STAMP])
+            cached.keep({**graphs._asdict(), **no_trees(graphs)._asdict(), "stamp": stamp})
         for _, cached in blocks:
-            with _opened_to_write(cached) as arrays:
-                graphs = LiveGraphs(*(arrays[name] for name in LiveGraphs._fields))
-                trees = arrays["saves"], arrays["stamps"]
-                work += add_gains(graphs, *trees, values, is_blocked, self.pick, gains)
-                if self.pick == NOBODY:  # even someone who saves nothing yet may come to
+            with self._opened(cached) as arrays:
+                graphs = LiveGraphs(*map(arrays.__getitem__, LiveGraphs._fields))
+                trees = Trees(arrays["dominators"], arrays["saves"])
+                update = partial(update_trees, graphs, trees, values, is_blocked)
+                is_stale = pick is None or arrays["stamp"][0] != hash(tuple(self.blocked))
+                arrays["stamp"][0] = _NO_STAMP  # in case the task is killed here
+                if is_stale:
+                    trees.saves[:] = 0
+                    work += update(graphs.roots[:-1], gains if pick is None else unwanted)
+                if pick is None:  # even someone who saves nothing yet may come to
                     is_met[graphs.vertices] = True
-        vertices = np.flatnonzero(is_met[:-1] if self.pick == NOBODY else gains != 0)
+                else:
+                    is_blocked[pick] = True
+                    work += update(np.flatnonzero(graphs.vertices == pick).astype(np.uint32), gains)
+                    is_blocked[pick] = False
+                arrays["stamp"][0] = hash((*self.blocked, *[pick] * (pick is not None)))
+        vertices = np.flatnonzero(is_met[:-1] if pick is None else gains != 0)
         return vertices.astype(np.uint32), gains[vertices], work
+
+    @contextmanager
+    def _opened(self, cached: CachedArrays) -> Iterator[Arrays]:
+        with open(cached.path, "r+b") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)  # a speculative copy of the task may run beside it
+            try:
+                if cached not in self.mappings:
+                    content = mmap.mmap(file.fileno(), 0)
+                    self.mappings[cached] = unpack(np.frombuffer(content, np.uint8))
+                yield self.mappings[cached]
+            finally:
+                fcntl.flock(file, fcntl.LOCK_UN)  # since the mapping outlasts the file
 
 
 class OutbreakGains:
@@ -77,10 +111,10 @@ class OutbreakGains:
         blocks = [
             (trials, self._cache[n]) for n, trials in enumerate(outbreaks.blocks(range(count)))
         ]
-        self._jobs = split(blocks, outbreaks.workers.tasks)
+        self._jobs, self._mappings = split(blocks, outbreaks.workers.tasks), Mappings()
         self._size = self._last_work = count * outbreaks.mean_size
         self.vertices, self._at_first = np.zeros(0, np.uint32), np.zeros(0)
-        for vertices, gains in self._run([], NOBODY):
+        for vertices, gains in self._run([], None):
             both = np.append(self.vertices, vertices)
             self.vertices, places = np.unique(both, return_inverse=True)
             self._at_first = np.bincount(places, np.append(self._at_first, gains))
@@ -91,7 +125,7 @@ class OutbreakGains:
         if not blocked:
             return self._at_first.copy()
         gains, self._last_work = np.zeros(len(self.vertices)), self._size
-        for vertices, found in self._run(blocked, NOBODY):
+        for vertices, found in self._run(blocked, None):
             gains[np.searchsorted(self.vertices, vertices)] += found
         return gains
 
@@ -130,8 +164,8 @@ class OutbreakGains:
         costs = Costs.of(map(Decimal, amounts))
         return allowed, Costs(costs.exact[codes], costs.rounded[codes])
 
-    def _run(self, blocked: list[int], pick: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        task = GainsTask(self._drawer, self.vertices[blocked].tolist(), pick)
+    def _run(self, blocked: list[int], pick: int | None) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        task = GainsTask(self._drawer, self._mappings, self.vertices[blocked].tolist(), pick)
         graph, batches = self.outbreaks.simulator.graph, 1
         if not graph.scratch.cluster.on_one_machine:  # where results go through files
             most = min(self._size, len(self._jobs) * (len(self.vertices) or graph.report.vertices))
@@ -141,16 +175,6 @@ class OutbreakGains:
             for vertices, gains, work in self.outbreaks.map(task, jobs, expected):
                 self._last_work += work
                 yield vertices, gains
-
-
-@contextmanager
-def _opened_to_write(cached: CachedArrays) -> Iterator[Arrays]:
-    with open(cached.path, "r+b") as file:
-        fcntl.flock(file, fcntl.LOCK_EX)  # a speculative copy of the task may run beside it
-        try:
-            yield unpack(np.frombuffer(mmap.mmap(file.fileno(), 0), np.uint8))
-        finally:
-            fcntl.flock(file, fcntl.LOCK_UN)  # since the mapping outlasts the file
 
 
 def _first_cascades(drawer: Drawer, limit: int, trials: range) -> tuple[LiveGraphs, np.ndarray]:
