@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
@@ -67,10 +69,15 @@ def ours(outbreaks: Outbreaks, count: int, k: int) -> list[int]:
     return greedy_lists(OutbreakGains(outbreaks, count), k, None)["greedy"]
 
 
+def on_the_processor(way: Callable[..., list[int]], *arguments: Any) -> tuple[list[int], float]:
+    started = time.process_time()
+    return way(*arguments), time.process_time() - started
+
+
 def against_plain(graphs: dict[str, Graph]) -> None:
     """Both run in this process, on one core. Our time includes the search for a cut."""
     drawing._NOT_WORTH_A_JOB = math.inf  # type: ignore[assignment]
-    header("graph", "k", "plain, seconds", "ours", "ratio", "plain, spread", "ours")
+    header("graph", "k", "plain, processor seconds", "ours", "ratio", "plain, spread", "ours")
     for name, graph in graphs.items():
         options = Options(model="wc", sources=SOURCES[name])
         with Run.on(graph, CONTAIN, options, Meter(graph.scratch.spark)) as run:
@@ -79,7 +86,8 @@ def against_plain(graphs: dict[str, Graph]) -> None:
             count = sample_count(outbreaks)
             ours(outbreaks, 100, 2), plain(outbreaks, 100, 2)  # compiles
             timings = {
-                k: [timed(way, outbreaks, count, k) for way in (plain, ours)] for k in (20, 50)
+                k: [on_the_processor(way, outbreaks, count, k) for way in (plain, ours)]
+                for k in (20, 50)
             }
         for k, ((theirs, slow), (mine, fast)) in timings.items():
             left = (

@@ -155,7 +155,7 @@ class OutbreakGains:
             return allowed, costs and Costs(
                 costs.exact[self.vertices], costs.rounded[self.vertices]
             )
-        views = forward_views(simulator.graph, simulator.model, simulator.goal)
+        views = forward_views(simulator.graph, simulator.model, simulator.goal, True)
         views = views.within(self._drawer.edges)
         allowed = views.column_of(self.keys, "allowed")
         if not campaign.has_costs:
