@@ -85,7 +85,7 @@ class Drawer:
 
     def tallies(self, lists: list[list[int]], job: tuple[list[range], float]) -> list[Tally]:
         """See `BlockedCascades`."""
-        (blocks, deadline), tallies = job, []
+        (blocks, deadline), tallies = job, list[Tally]()
         values, ranks = self.values, self.per_vertex(np.uint32)
         vertices = list(map(self.indices, lists))
         for graphs in self.draw(blocks):

@@ -6,7 +6,7 @@ So greedy also starts from a small cut round the sources, and no list has a cert
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from imax_spark.campaign.money import Costs
 from imax_spark.diffusion.estimate import estimate
+from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.kernels.live_graphs import BLOCKED, EXPOSED, flows, unblock
 from imax_spark.diffusion.outbreaks import BlockedCascades, Outbreaks
 from imax_spark.diffusion.samples.outbreak_gains import OutbreakGains
@@ -34,14 +35,14 @@ def sample_count(outbreaks: Outbreaks) -> int:
 
 
 def greedy_lists(samples: OutbreakGains, k: int, budget: Decimal | None) -> dict[str, list[int]]:
-    """Return the keys that each way of starting greedy leads to. None of them saves nothing."""
+    """Return the keys that each way of starting greedy leads to."""
     search = _Search(samples, k, budget)
     runs = {"greedy": search.greedy([], search.prices)}
     if start := search.cut_start(runs["greedy"]):
         runs["cut"] = search.greedy(start, search.prices)
     if budget is not None:  # one cheap pick can leave too little for a dear one who saves far more
         runs["greedy-by-gain"] = search.greedy([], np.ones(len(samples.keys)))
-    return {name: samples.keys[run.picks.vertices].tolist() for name, run in runs.items()}
+    return {name: samples.keys[picks].tolist() for name, picks in runs.items()}
 
 
 def best_of(outbreaks: Outbreaks, lists: dict[str, list[int]], trials: int) -> dict[str, float]:
@@ -57,12 +58,6 @@ def best_of(outbreaks: Outbreaks, lists: dict[str, list[int]], trials: int) -> d
             best = row
     spreads = list(zip(lists, moments.means[:-1, -1].tolist(), strict=True))
     return dict([spreads[best], *spreads])
-
-
-@dataclass
-class _Run:
-    picks: Picks
-    saved: list[float] = field(default_factory=list)  # by each pick after the start, on average
 
 
 @dataclass
@@ -82,17 +77,16 @@ class _Search:
             return np.ones(len(self.samples.keys))
         return np.maximum(self.costs.rounded, _LEAST_COST)
 
-    def greedy(self, start: list[int], prices: np.ndarray) -> _Run:
-        run, gains = _Run(self._affordable(start)), self.samples.gains(start)
-        picks, least = run.picks, _ROUNDING * gains.max()
+    def greedy(self, start: list[int], prices: np.ndarray) -> list[int]:
+        picks, gains = self._affordable(start), self.samples.gains(start)
+        least = _ROUNDING * gains.max()
         while not picks.full and (pick := self._leader(gains, least, prices, picks)) is not None:
-            run.saved.append(gains[pick] / self.samples.count)
-            picks.add(pick, self.costs and self.costs.exact[pick])
+            picks.add(pick, self.costs.exact[pick] if self.costs else None)
             if not picks.full:
                 self.samples.block(gains, picks.vertices[:-1], pick)
-        return run
+        return picks.vertices
 
-    def cut_start(self, rival: _Run) -> list[int]:
+    def cut_start(self, rival: list[int]) -> list[int]:
         """Return the start of the cut that is farthest ahead of `rival` at the same price, if any.
 
         The cut is found on a few cascades, so it is judged on others.
@@ -101,14 +95,15 @@ class _Search:
         cut = self._affordable(self._cut()).vertices
         if len(cut) < 2:
             return []
-        lists = [self.samples.keys[each].tolist() for each in (cut, rival.picks.vertices)]
+        lists = [self.samples.keys[each].tolist() for each in (cut, rival)]
         trials = max(self.samples.count // 8, 2)
         moments = estimate(BlockedCascades(outbreaks, lists, "cut"), trials).moments
-        spent, rivals = (np.cumsum([0, *self.prices[each]]) for each in (cut, rival.picks.vertices))
+        spent, rivals = (np.cumsum([0, *self.prices[each]]) for each in (cut, rival))
         ranks = np.searchsorted(rivals, spent * (1 + _ROUNDING), side="right") - 1
         lead = moments.means[1, ranks] - moments.means[0, : len(spent)]
         lead[1] = 0  # greedy knows best whom to block alone
-        lead[1:] -= _ROUNDING * moments.means[0, 0] + moments.difference(0, 1)[1][1 : len(spent)]
+        noise = Z95 * moments.difference(0, 1)[1][1 : len(spent)]
+        lead[1:] -= noise + _ROUNDING * moments.means[0, 0]
         return cut[: lead.argmax()]
 
     def _cut(self) -> list[int]:
@@ -147,7 +142,7 @@ class _Search:
         """Return the longest start of `order` that keeps to the limits."""
         picks = Picks(self.k, self.budget)
         for pick in order:
-            cost = self.costs and self.costs.exact[pick]
+            cost = self.costs.exact[pick] if self.costs else Decimal(0)
             if picks.full or (picks.money is not None and cost > picks.money):
                 break
             picks.add(pick, cost)

@@ -23,6 +23,7 @@ from imax_spark.cluster.tasks.cache import CachedArrays, capacity
 from imax_spark.cluster.tasks.cells import ArrayCache
 from imax_spark.cluster.tasks.packing import Arrays, unpack
 from imax_spark.cluster.tasks.workers import split
+from imax_spark.diffusion.joined_shards import JoinedShards
 from imax_spark.diffusion.kernels.dominators import Trees, no_trees, update_trees
 from imax_spark.diffusion.kernels.live_graphs import LiveGraphs
 from imax_spark.diffusion.outbreaks import Drawer, Outbreaks
@@ -150,13 +151,13 @@ class OutbreakGains:
         campaign = simulator.goal.campaign
         if campaign.roles is None:
             return ~np.isin(self.keys, self._drawer.sources), None
-        if simulator.place != "shards":
+        if not isinstance(joined := self._drawer.edges, JoinedShards):
             allowed, costs = campaign.arrays.allowed[self.vertices], campaign.arrays.costs
             return allowed, costs and Costs(
                 costs.exact[self.vertices], costs.rounded[self.vertices]
             )
         views = forward_views(simulator.graph, simulator.model, simulator.goal, True)
-        views = views.within(self._drawer.edges)
+        views = views.within(joined)
         allowed = views.column_of(self.keys, "allowed")
         if not campaign.has_costs:
             return allowed, None

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BASELINES = {"max-degree": "the best connected", "contacts": "the sources’ best-connected contacts"}
+BASELINES = {"max-degree": "the best connected", "contacts": "the sources’ contacts"}
 _LINES = {"max-degree": ("Best connected", "#777777"), "contacts": ("Sources’ contacts", "#D55E00")}
 _MOST_OF_IT = 0.9
 
@@ -71,8 +71,8 @@ class Blocking:
         canvas.dress(axes, "People blocked", plan.measure.label)
         for place, ((name, colour), curve) in enumerate(lines):
             y = [self.record["unblocked"]["mean"], *curve["spread"]]
-            style = {"label": f"{name}: {rounded(y[-1])}", "color": colour, "zorder": 5 - place}
-            style["linestyle"] = ("-", "--", ":")[place]
+            style: dict[str, Any] = {"label": f"{name}: {rounded(y[-1])}", "color": colour}
+            style |= {"linestyle": ("-", "--", ":")[place], "zorder": 5 - place}
             if budget is None:
                 axes.plot(y, **style)
             else:  # stairs, since a person is paid for whole
