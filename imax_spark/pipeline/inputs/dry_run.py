@@ -123,6 +123,8 @@ def _forecast(
         yield "load", "as DataFrames; 3 to 5 passes over the edges, the most for text ids"
     if options.actions is not None:
         yield "fit", "as DataFrames; a join of the log to the edges, then passes over its result"
+    if options.outcome is not None:
+        yield "review", "as DataFrames; a join of the outcome to the edges, then two sweeps of it"
     if job == PREPARE:
         yield "store", "as DataFrames; a pass for the tables, and one for each direction's shards"
     elif job != FIT:
