@@ -112,6 +112,7 @@ def _open(staging: Staging, options: LogOptions, use: Callable[[Table], Result])
         encoding=(options.encoding or {}).get(options.input),
         wanted=wanted,
         sheet_titles="actions?|log|events?|outcomes?",
+        where=options.actions_where,
     )
 
 
