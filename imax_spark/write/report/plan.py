@@ -165,7 +165,7 @@ class Plan:
         def people(spread: float) -> str:
             if self.measure.is_value:
                 return f"people worth {to_digits(spread)}"
-            return self.measure.phrase(float(f"{spread:.2g}"))
+            return self.measure.phrase(float(f"{spread:.2g}")) if spread >= 0.1 else "hardly anyone"
 
         line = "Reaches nobody else whom the other seeds miss."
         if reason["alone"] > 0:
@@ -177,7 +177,7 @@ class Plan:
         if (other := reason["overlaps_with"]) is None:
             return line + " Overlaps with no other seed." * (len(self.table) > 1)
         who = f"{names.get(other) or as_id(other)} (#{ranks[other]:,})"
-        return f"{line} Overlaps most with {who}: both reach {people(reason['overlap'])}."
+        return f"{line} Overlaps most with {who}: they share {people(reason['overlap'])}."
 
     @property
     def contest(self) -> str | None:

@@ -123,7 +123,7 @@ def test_each_seed_has_a_reason_with_names_that_stay_text(make_run, make_seeds, 
     record["reasons"] = [reason | {"overlap": 2} for reason in (first, second)]
     text = read(selection_page(record, table, None))
     assert "Ann: Reaches 120 people whom no other seed does, such as <i>Cy</i> and id 6." in text
-    assert "Most are in “West”. Overlaps most with id 74 (#2): both reach 2 people." in text
+    assert "Most are in “West”. Overlaps most with id 74 (#2): they share 2 people." in text
     assert "74: Reaches nobody else whom the other seeds miss. Overlaps most with Ann" in text
 
 
@@ -151,7 +151,7 @@ def test_deadlines_refusals_and_other_chances_are_told(budget_plan, read):
         "2.2 will say yes, and be paid about 5,400.",
         "multiplied by 2.",
         "× 2 181,932 96% × 1 175,000 93%",
-        "Nine tenths of the result is in within 1 day.",
+        "Nine tenths of the result comes within 1 day.",
     ):
         assert expected in read(files)
     for expected in (
