@@ -160,6 +160,8 @@ def _uncertainty_problems(options: Options, job: str) -> Iterator[str]:
         return
     for name in filter(options.asks_for, ("target", "group_target", "previous")):
         yield f"{flag(name)} takes one --scale, not several. Drop one."
+    if job == ESTIMATE and options.trials == 0:
+        yield "Several of --scale apply to the estimate, which --trials 0 skips. Drop one."
     entry = ALGORITHMS.get(options.algorithm or AUTO)
     if job == SELECT and entry and entry.on_frames:
         yield (

@@ -159,6 +159,15 @@ def test_a_scale_multiplies_each_rows_own_chance_up_to_one(graph_of, cascades):
     ]
 
 
+def test_a_heuristic_sees_the_scaled_chances(graph_of):
+    # At a mean chance of 0.04 it removes two hops, so 4 is left. At 0.01 it would take 2.
+    rows = [(0, 1), (0, 5), (0, 6), (1, 2), (2, 3), (2, 7), (4, 8)]
+    graph = graph_of([(*row, 0.01) for row in rows])
+    for engine in ("memory", "dataframe"):
+        found = select_seeds(graph, 2, "neighbors-remove", scale=4, trials=0, engine=engine)
+        assert found.seeds == [0, 4]
+
+
 def test_thresholds_of_an_ended_wave_follow_the_scale(graph_of):
     # 2 has withstood a weight of x / 2, and so turns with (x / 2) / (1 - x / 2).
     options = {"model": "lt", "finished": [0], "scale": [0.5, 1], "trials": 20_000}

@@ -36,7 +36,8 @@ def strengths_on_frames(problem: DegreeProblem) -> FrameStrengths:
     graph, p = problem.graph, problem.model.scaled_p
     if p is None:
         edges = problem.model.with_mass(graph)
-        total = graph.shape.mass or edges.agg(F.sum("mass")).collect()[0][0]
+        known = graph.shape.mass if problem.model.scale == 1 else None
+        total = known or edges.agg(F.sum("mass")).collect()[0][0]
         if p := (total or 0.0) / max(graph.shape.rows, 1):
             edges = edges.select("src", "dst", (F.col("mass") / p).alias("c"))
             sums = edges.groupBy(F.col("src").alias("id")).agg(F.sum("c").alias("d"))
