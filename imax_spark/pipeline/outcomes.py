@@ -42,14 +42,11 @@ def facts_of(campaign: Campaign, found: Estimate, people: float) -> dict[str, An
         "own": own,
         "beyond": beyond,
         "people": people,
-        "percentiles": None,
+        "percentiles": percentiles_of(sizes) if len(sizes) else None,
         "by_step": _by_step(cascades, tally, mean - beyond, beyond),
     }
     if cascades.experiment.model.delays:
         spread["by_time"] = _by_time(cascades, tally, mean - beyond, beyond)
-    if len(sizes):  # each percentile is the size of a real cascade
-        figures = np.percentile(sizes, PERCENTILES, method="inverted_cdf").tolist()
-        spread["percentiles"] = dict(zip(map(str, PERCENTILES), figures, strict=True))
     if campaign.target is not None:
         meets = sizes >= campaign.target * (1 - 1e-12)
         spread["target_chance"] = float(meets.mean())
@@ -69,6 +66,12 @@ def facts_of(campaign: Campaign, found: Estimate, people: float) -> dict[str, An
     if campaign.has_acceptance:
         facts["acceptance"] = _acceptance(campaign, cascades.experiment.lists[0])
     return facts
+
+
+def percentiles_of(sizes: np.ndarray) -> dict[str, float]:
+    """Each is the size of a real cascade."""
+    figures = np.percentile(sizes, PERCENTILES, method="inverted_cdf").tolist()
+    return dict(zip(map(str, PERCENTILES), figures, strict=True))
 
 
 def _acceptance(campaign: Campaign, keys: list[int]) -> dict[str, float | None]:

@@ -149,7 +149,8 @@ def select(
 
     def record(selection: Selection, finished: bool) -> Selection:
         selection = replace(selection, picks=_shifted(selection.picks, -started))
-        if resumable:
+        # The budget curve needs the sets, and a retry must plan the same curve and substitutes.
+        if resumable and selection.cover is None:
             journal.remember(step, {**_facts(selection), "finished": finished})
         return selection
 
@@ -216,7 +217,7 @@ def _shifted(picks: Picks, seconds: float) -> Picks:
 
 
 def _facts(selection: Selection) -> dict[str, Any]:
-    facts = asdict(replace(selection, cover=None, other_covers=()))
+    facts = asdict(selection)
     money = selection.picks.money
     facts["picks"]["money"] = None if money is None else str(money)
     return facts
