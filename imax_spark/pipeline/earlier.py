@@ -15,7 +15,7 @@ from imax_spark.cluster.faults import storage_faults
 from imax_spark.cluster.files import Files
 from imax_spark.errors import InputError, StorageFault
 from imax_spark.log import log
-from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, OWN_LISTS, SIDE_INPUTS, Options
+from imax_spark.options import COMPARE, CONTAIN, ESTIMATE, OWN_LISTS, REVIEW, SIDE_INPUTS, Options
 from imax_spark.pipeline.selecting import DEFAULT_K
 from imax_spark.read.sources import table_name
 from imax_spark.write.folder import is_half_written
@@ -103,8 +103,11 @@ def key_of(record: dict[str, Any]) -> RunKey:
     asked = {name: value for name, value in parameters.items() if name not in _NO_PART_OF_THE_JOB}
     for name in filter(asked.get, _NAME_THE_INPUT):
         asked[name] = without_dates(asked[name]) if isinstance(asked[name], str) else "<list>"
-    if job == ESTIMATE or asked.get("k") == DEFAULT_K:  # which the run filled in
+    # Leave out what a run fills in, since tonight's has yet to.
+    if job in (ESTIMATE, REVIEW) or asked.get("blocked") or asked.get("k") == DEFAULT_K:
         asked["k"] = None
+    if job == CONTAIN:
+        asked["samples"] = None
     if job == COMPARE:
         asked["p"] = None
     if not (asked.get("edges") or asked.get("table")):  # in Python, only labels tell frames apart
