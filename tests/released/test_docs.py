@@ -12,7 +12,9 @@ ROOT = Path(__file__).resolve().parents[2]
 # 60 stars of 1 to 3 leaves, so that the default k has a choice.
 CENTRES = ["ann", "bob", "cy", "di", *(f"user{number}" for number in range(56))]
 ROWS = [f"{name},{name}-{leaf}" for n, name in enumerate(CENTRES) for leaf in range(1 + n % 3)]
-PATHS = r"(?<![\w/-])(follows\.csv|follows\.graph|mine\.txt|agency\.txt|(?<=--output )\w+(?![\w.]))"
+LISTS = ("mine.txt", "agency.txt", "rumour.txt")
+FILES = "|".join(map(re.escape, ("follows.csv", "follows.graph", *LISTS)))
+PATHS = rf"(?<![\w/-])({FILES}|(?<=--output )\w+(?![\w.]))"
 
 pytestmark = pytest.mark.slow
 
@@ -21,7 +23,7 @@ pytestmark = pytest.mark.slow
 def examples(spark, tmp_path):
     """Return a page's blocks in one language, with its files in a folder of the test's own."""
     (tmp_path / "follows.csv").write_text("\n".join(["source,target", *ROWS]))
-    for name in ("mine.txt", "agency.txt"):
+    for name in LISTS:
         (tmp_path / name).write_text("ann\ncy\n")
 
     def blocks(page, language):
