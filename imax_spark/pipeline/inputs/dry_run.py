@@ -154,7 +154,7 @@ def _planned_steps(
             return f"{way}; {_COSTS[step.place]}"
         size = joined_bytes(model.sampler_kind(shape, backward), vertices, shape.pairs, shape.rows)
         if lack := what_executors_lack(size, vertices, executor_budget(spark, True), disk()):
-            if options.deadline or options.asks_for("accept"):
+            if job == CONTAIN or options.deadline or options.asks_for("accept"):
                 return f"is likely to be refused, since it needs whole samples, for which {lack}"
             how = f"Samples advance a level at a time, which is slow. For whole samples, {lack}"
         elif outline:
