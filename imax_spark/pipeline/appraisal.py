@@ -78,7 +78,7 @@ def appraise(
             facts |= _budget_facts(lot, plans, table, is_certain=spread["stderr"] == 0)
         if not is_written:
             return table, facts
-        found = dropouts(problem, keys, spread["mean"], lot)
+        found = dropouts(lot)
         substitutes = [each.substitute for each in found if each.substitute is not None]
         why = []
         if options.output and lot.is_telling:

@@ -171,7 +171,7 @@ def test_among_giants_a_few_whole_sets_stand_for_all(graph_of):
     )
     lot = Lot.draw(problem, seeds, 155)
     assert lot.in_giants == [0, 100] and lot.whole.sets.drawn < lot.cover.sets.drawn / 3
-    found = reasons(lot, [each.loss for each in dropouts(problem, seeds, 155, lot)])
+    found = reasons(lot, [each.loss for each in dropouts(lot)])
     assert [each.alone for each in found] == pytest.approx([0, 0, 60, 4], abs=0.3)
     assert [each.overlaps_with for each in found] == [1, 0, None, None]
     assert found[0].overlap == pytest.approx(90, rel=0.03)

@@ -20,11 +20,9 @@ class Dropout:
     substitute_gain: float = 0.0
 
 
-def dropouts(
-    problem: Problem, seeds: list[int], spread: float, lot: Lot | None = None
-) -> list[Dropout]:
-    """Judge each of `seeds`, which reach about `spread`, on their `lot` or on a new one."""
-    lot = lot or Lot.draw(problem, seeds, spread)
+def dropouts(lot: Lot) -> list[Dropout]:
+    """Judge each of the lot's seeds."""
+    problem, seeds, spread = lot.problem, lot.seeds, lot.spread
     # A set that holds a seed of a giant stays covered whoever else drops out.
     others = [seed for seed in seeds if seed not in lot.in_giants]
     found = _on_sets(lot.cover, seeds, others)
