@@ -19,7 +19,7 @@ from imax_spark.graph.ids import among
 from imax_spark.graph.shards.stored import NO_SHARDS
 from imax_spark.log import log, warn
 from imax_spark.options import CONTAIN
-from imax_spark.pipeline.outcomes import PERCENTILES
+from imax_spark.pipeline.outcomes import percentiles_of
 from imax_spark.pipeline.outputs import Outputs
 from imax_spark.pipeline.record import finite, json_bytes, run_record
 from imax_spark.pipeline.run import Run
@@ -146,11 +146,10 @@ def _facts(
     moments, nobody = found.moments, len(baselines) + 1
 
     def spread(row: int, sizes: np.ndarray) -> dict[str, Any]:
-        cuts = np.percentile(sizes, PERCENTILES, method="inverted_cdf").tolist()
         return {
             "mean": float(moments.means[row, -1]),
             "stderr": finite(moments.stderrs(row)[-1]),
-            "percentiles": dict(zip(map(str, PERCENTILES), cuts, strict=True)),
+            "percentiles": percentiles_of(sizes),
         }
 
     def lead_over(row: int) -> dict[str, Any]:
