@@ -12,6 +12,7 @@ from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.selection.degree.shortlist import Shortlist
 from imax_spark.selection.picks import Picks
 from imax_spark.selection.planning.dropouts import dropouts
+from imax_spark.selection.planning.lot import Lot
 from imax_spark.selection.sampling.coverage import Coverage
 from tests.selection.problems import campaign_on, problem_of, solve
 
@@ -58,7 +59,7 @@ def test_value_out_of_reach_takes_no_samples(spark, largest):
     assert sorted(found.picks.vertices) == list(range(190, 200))
     assert 0.9 * 987.5 < found.certificate.lower_bound <= 987.5 <= found.certificate.upper_bound
     assert found.certificate.ratio > 0.9
-    losses = [each.loss for each in dropouts(problem, list(range(190, 200)), 987.5)]
+    losses = [each.loss for each in dropouts(Lot.draw(problem, list(range(190, 200)), 987.5))]
     assert losses == pytest.approx(1 + np.arange(191, 201) / 2, rel=0.01)
     for algorithm in ("tim", "imm", "opim"):
         assert sum(1.5 + seed / 2 for seed in solve(problem, algorithm).picks.vertices) > 900
@@ -135,7 +136,7 @@ def test_a_loss_that_is_certain_is_exact(graph_of, beyond):
     campaign, own = campaign_on(graph, beyond_seeds=beyond), 1 - beyond
     for seed in range(5):
         first, second, third = dropouts(
-            problem_of(campaign, None, 3, seed), [0, 2, 3], 19 + 3 * own
+            Lot.draw(problem_of(campaign, None, 3, seed), [0, 2, 3], 19 + 3 * own)
         )
         assert (first.loss, first.substitute, first.substitute_gain) == (10 + own, 1, 6 + own)
         assert second.loss == pytest.approx(4 + own, abs=0.1)

@@ -10,6 +10,7 @@ import pytest
 from imax_spark import InputError, estimate_spread, select_seeds
 from imax_spark.campaign.build import CampaignOptions, build_campaign
 from imax_spark.selection.planning.dropouts import dropouts
+from imax_spark.selection.planning.lot import Lot
 from tests.oracles import Exact, Plain, arrows
 from tests.selection import problems
 
@@ -128,7 +129,7 @@ def test_losses_and_substitutes_agree_with_enumeration(campaign, on_the_driver, 
     asked, seeds = campaign(beyond_seeds=beyond, budget=Decimal(8)), ["a", "h", "g"]
     problem = problems.problem_of(asked, P, 3)
     whole = EXACT.spread(seeds, beyond)
-    for seed, found in zip(seeds, dropouts(problem, [0, 7, 6], whole), strict=True):
+    for seed, found in zip(seeds, dropouts(Lot.draw(problem, [0, 7, 6], whole)), strict=True):
         rest = [other for other in seeds if other != seed]
         left = EXACT.spread(rest, beyond)
         rivals = [v for v in NAMES if v not in seeds and cost([*rest, v]) <= 8]
