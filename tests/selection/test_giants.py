@@ -8,6 +8,7 @@ import pytest
 
 from imax_spark.diffusion.samples import sampler
 from imax_spark.selection.planning.dropouts import dropouts
+from imax_spark.selection.planning.lot import Lot
 from imax_spark.selection.proof import packing
 from imax_spark.selection.sampling import giants
 from tests.oracles import Exact, Plain, arrows
@@ -51,7 +52,7 @@ def test_the_largest_of_many_giants_are_found_from_few_sets(graph_of, sentinels,
     assert max(members for members, _ in sentinels) < 60_000  # 20,000 sets would hold 850,000
     assert any(more and len(more.keys) > 2 for _, more in sentinels)
     if k == 5:
-        for seed, dropout in zip(seeds, dropouts(problem, seeds, spread), strict=True):
+        for seed, dropout in zip(seeds, dropouts(Lot.draw(problem, seeds, spread)), strict=True):
             cycle, other = seed // 100, dropout.substitute // 100
             assert dropout.loss == SIZES[cycle]
             # Another vertex of the same giant, or else one of a giant that has no seed.
