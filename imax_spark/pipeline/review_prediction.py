@@ -14,7 +14,7 @@ from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.tally import Tally
 from imax_spark.errors import InputError
 from imax_spark.fitting.review_credit import Periods
-from imax_spark.pipeline.outcomes import PERCENTILES
+from imax_spark.pipeline.outcomes import percentiles_of
 from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.selecting import refusing_too_many_samples
@@ -46,7 +46,7 @@ class Predictor:
     def by_time(self, keys: list[int], periods: Periods) -> list[dict[str, Any]]:
         """Return the range at a few moments, which lie closer together early on."""
         model = self.run.models[0]
-        if model.delays is None or periods.count == 1:
+        if model.delays is None or model.max_steps is not None or periods.count == 1:
             return []
         ends = np.unique(np.geomspace(1, periods.count - 1, _MOMENTS).round()) * periods.seconds
         try:
@@ -100,13 +100,12 @@ class Predictor:
 
 
 def summary(sizes: np.ndarray) -> dict[str, Any]:
-    cuts = np.percentile(sizes, PERCENTILES, method="inverted_cdf").tolist()
     stderr = sizes.std(ddof=1) / math.sqrt(len(sizes)) if len(sizes) > 1 else math.nan
     return {
         "mean": float(sizes.mean()),
         "stderr": finite(stderr),
         "trials": len(sizes),
-        "percentiles": dict(zip(map(str, PERCENTILES), cuts, strict=True)),
+        "percentiles": percentiles_of(sizes),
     }
 
 
