@@ -23,7 +23,6 @@ class Tuning:
     thorough_evidence: int = 250_000  # and then about 1%
     quick_work: float = 3e7  # a small part of the selection's time
     thorough_work: float = 3e9  # some seconds, which --certify has asked for
-    packed_work: float = 1.5  # times a step's visits, so that the time is about the selection's
     packed_bytes: float = 2.5e8  # of giant sets at a time: each batch is a Spark job
     near_enough: float = 1.15  # to the seeds' spread: the sets that can be kept prove no more
 

@@ -25,7 +25,7 @@ def upper_bound(problem: Problem, wanted: int, failure: float) -> float:
     if largest_pool(problem) < sampler.vertex_count:
         return sampler.total
     like = sampler.probe(f"{_PURPOSE} cost", wanted, included)  # no set may decide their number
-    count = int(min(wanted, like.count_in_visits(tuning.packed_work * sampler.work_allowed))) or 1
+    count = int(min(wanted, like.count_in_visits(sampler.work_allowed))) or 1
     at_once = int(like.count_in_bytes(min(sampler.memory_budget / 3, tuning.packed_bytes))) or 1
     log.info("  bounding the best spread by %s whole sets", f"{count:,}")
     sets = sampler.extend(None, min(at_once, count), _PURPOSE, included)
