@@ -5,7 +5,7 @@ from __future__ import annotations
 from bisect import bisect_right
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from decimal import Decimal
 from typing import Any
 
@@ -82,7 +82,7 @@ def appraise(
         substitutes = [each.substitute for each in found if each.substitute is not None]
         why = []
         if options.output and lot.is_telling:
-            facts["random_people"] = random_people(lot)._asdict()
+            facts["random_people"] = asdict(random_people(lot))
             why = reasons(lot, [each.loss for each in found])
         named = list({*substitutes, *(key for each in why for key in each.examples)})
         run.graph.labels_of(named)  # in one Spark job, since the graph keeps them

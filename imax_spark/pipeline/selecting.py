@@ -182,7 +182,7 @@ def select(
 
 def _scenarios(run: Run, k: int, place: str) -> list[Problem]:
     """Return a problem for each --scale. Their sets are in memory together."""
-    problems, scales = [], run.options.scales
+    problems, scales = list[Problem](), run.options.scales
     for scaled in map(run.at_scale, scales):
         simulator = scaled.simulator(scaled.models[0], place, place)
         simulator = replace(simulator, memory_budget=simulator.memory_budget // len(scales))

@@ -2,7 +2,7 @@
 
 import itertools
 import statistics
-from dataclasses import replace
+from dataclasses import astuple, replace
 from decimal import Decimal
 
 import numpy as np
@@ -160,7 +160,7 @@ def test_random_people_agree_with_enumeration(campaign, beyond, budget):  # noqa
             continue
         count = next((m for m, average in enumerate(averages) if average >= spread), None)
         price = count and pytest.approx(count * cost(eligible) / len(eligible))
-        assert random_people(replace(lot, spread=spread)) == (count, len(eligible), price)
+        assert astuple(random_people(replace(lot, spread=spread))) == (count, len(eligible), price)
 
 
 def test_among_giants_a_few_whole_sets_stand_for_all(graph_of):

@@ -112,5 +112,5 @@ def rows_in(batches: Iterator[pa.RecordBatch]) -> Iterator[tuple[Any, ...]]:
 
 def _fetch(task: Task, rows: Iterator[tuple[Any, ...]]) -> None:
     if missing := {(each.batch, each.number): each for each in task.missing()}:
-        cells = ((missing[row[:2]], *row[2:4]) for row in rows if row[:2] in missing)
+        cells = ((missing[row[:2]], row[2], row[3]) for row in rows if row[:2] in missing)
         keep_cells(cells, missing.values())

@@ -45,8 +45,8 @@ def update_trees(
     roots, vertices, offsets, _ = graphs
     most_members = most_edges = work = cascade = 0
     for each in range(len(roots) - 1):
-        most_members = max(most_members, np.int64(roots[each + 1] - roots[each]))
-        most_edges = max(most_edges, np.int64(offsets[roots[each + 1]] - offsets[roots[each]]))
+        most_members = max(most_members, _signed(roots[each + 1] - roots[each]))
+        most_edges = max(most_edges, _signed(offsets[roots[each + 1]] - offsets[roots[each]]))
     nodes = np.empty((9, most_members + 1), np.uint32)
     arcs, sums = np.empty((2, most_edges + 1), np.uint32), np.empty(most_members + 1)
     numbers, order, above = nodes[0], nodes[1], nodes[2]
@@ -56,7 +56,7 @@ def update_trees(
         root, end = roots[cascade], roots[cascade + 1]
         if pick != root and _prune(graphs, trees, root, pick, order, gains):
             continue
-        work += np.int64(end - root) + np.int64(offsets[end] - offsets[root])
+        work += _signed(end - root) + _signed(offsets[end] - offsets[root])
         for member in range(root, end):
             numbers[member - root] = _NONE if is_blocked[vertices[member]] else 0
         count = _dominators(graphs, root, nodes, arcs)
@@ -162,4 +162,10 @@ def _dominators(graphs: LiveGraphs, root: int, nodes: np.ndarray, arcs: np.ndarr
         while above > semi[each]:
             above = parents[above]
         parents[each] = above
-    return np.int64(count)
+    return _signed(count)
+
+
+@inlined
+def _signed(number: int) -> int:
+    """numba's own `int` leaves an unsigned number unsigned."""
+    return np.int64(number)  # type: ignore[return-value]

@@ -59,7 +59,8 @@ class CascadeGains:
         figures = {"reached": reached, "values": whole, "deductions": goal.deductions(whole)}
         figures["chances"] = self.vertices.acceptance
         self._shared = forward_edges(graph, model), Shared(figures)
-        self._draws = model, stream_key(simulator.random_seed, "greedy"), step_limit(graph, model)
+        self._model = model
+        self._draws = stream_key(simulator.random_seed, "greedy"), step_limit(graph, model)
         self._workers = Workers(graph.scratch)
 
     def of(self, candidates: np.ndarray, seeds: list[int]) -> np.ndarray:
@@ -68,6 +69,8 @@ class CascadeGains:
         parts = 1 + 8 * len(candidates) * len(jobs) // self._workers.result_budget
         for part in split(candidates.astype(np.uint32), parts):
             hub = int(part[self._degrees[part].argmax()])
-            task = _SumOfGains(*self._shared, *self._draws, np.array(seeds, np.uint32), part, hub)
+            task = _SumOfGains(
+                *self._shared, self._model, *self._draws, np.array(seeds, np.uint32), part, hub
+            )
             sums.append(np.sum(self._workers.map(task, jobs, *self._shared), axis=0))
         return np.concatenate(sums) * self._unit / self._count

@@ -114,7 +114,8 @@ class OutbreakGains:
         ]
         self._jobs, self._mappings = split(blocks, outbreaks.workers.tasks), Mappings()
         self._size = self._last_work = count * outbreaks.mean_size
-        self.vertices, self._at_first = np.zeros(0, np.uint32), np.zeros(0)
+        self.vertices: np.ndarray = np.zeros(0, np.uint32)
+        self._at_first: np.ndarray = np.zeros(0)
         for vertices, gains in self._run([], None):
             both = np.append(self.vertices, vertices)
             self.vertices, places = np.unique(both, return_inverse=True)

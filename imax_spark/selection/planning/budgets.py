@@ -72,7 +72,8 @@ def spreads_of(lot: Lot, plans: list[BudgetPlan], is_certain: bool) -> list[floa
 
     Cascades serve where sets are giant, and where chance has no part, since they are then exact.
     """
-    lists = list(dict.fromkeys(tuple(each.seeds) for each in [lot, *plans] if each.seeds))
+    every_list = [lot.seeds, *(plan.seeds for plan in plans)]
+    lists = list(dict.fromkeys(tuple(seeds) for seeds in every_list if seeds))
     if lot.in_giants or is_certain:
         reaches = lot.by_cascades(list(map(list, lists)))[:, -1].tolist()
     else:
@@ -135,8 +136,8 @@ def _freed(problem: Problem, cover: Cover) -> Cover:
     whole = affordable_sets(problem, _PURPOSE, whole, pool.sets.drawn, visits)
     sets = sets_holding(whole, sampler.numbers_of(sentinels))
     members, offsets = sets.restricted_to(sampler.numbers_of(pool.keys))
-    changes = {"members": members, "offsets": offsets, "exact": np.zeros(len(pool.keys))}
-    stopped = replace(pool, sets=sets, weight=sampler.weight(sets), **changes)
+    stopped = replace(pool, sets=sets, weight=sampler.weight(sets), members=members)
+    stopped = replace(stopped, offsets=offsets, exact=np.zeros(len(pool.keys)))
     return Cover(rules, _TwoCoverages(pool, stopped), cover.picks)
 
 

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_left
+from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,8 @@ from imax_spark.selection.planning.lot import Lot
 _ROUNDING = 1 - 1e-9
 
 
-class RandomPeople(NamedTuple):
+@dataclass(frozen=True)
+class RandomPeople:
     count: int | None  # None if no number of them would
     among: int
     cost: float | None  # on average

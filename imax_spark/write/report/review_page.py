@@ -79,7 +79,7 @@ def _row(
     return {
         heading: name,
         "reached": rounded(real["actual"]),
-        "predicted": rounded(predicted and predicted["mean"]),
+        "predicted": rounded(predicted["mean"] if predicted else None),
         "likely range": _range(predicted) if predicted else amount(None),
         "unexplained": rounded(real["unexplained"]),
     }
@@ -154,7 +154,8 @@ def _chart(record: dict[str, Any]) -> bytes:
             (m["seconds"] / size, *map(m["percentiles"].get, ("5", "95")))
             for m in spread["by_time"]
         ]
-        axes.fill_between(*zip((0, seeds, seeds), *cuts, strict=True), label="Likely range", **band)
+        times, lows, highs = zip((0, seeds, seeds), *cuts, strict=True)
+        axes.fill_between(times, lows, highs, label="Likely range", **band)
     elif spread:
         low, high = (spread["percentiles"][cut] for cut in ("5", "95"))
         axes.axhspan(low, high, label="Likely in the end", **band)
