@@ -25,9 +25,11 @@ def test_the_public_names():
     assert imax_spark.__all__ == [
         "InputError",
         "compare_algorithms",
+        "contain_spread",
         "estimate_spread",
         "fit_probabilities",
         "read_graph",
+        "review_campaign",
         "select_seeds",
     ]
 

@@ -14,8 +14,8 @@ from imax_spark.redaction import for_terminal, without_likely_secrets
 _COMMANDS = {
     "select": "pick seeds and estimate their spread",
     "estimate": "score seeds that you have",
-    "contain": "pick whom to block, so that a rumour or an infection spreads least",
     "compare": "run several algorithms over k and p, with a report",
+    "contain": "pick whom to block, so that a rumour or an infection spreads least",
     "prepare": "load a graph once, and store it for later runs",
     "fit": "learn each edge's probability from a log of actions",
     "review": "set a campaign's outcome beside its plan, and credit each seed",

@@ -124,7 +124,7 @@ def test_the_papers_parameters_can_be_set(graph_of, engine):
 
 
 @pytest.mark.parametrize("algorithm", HEURISTICS)
-@pytest.mark.parametrize("engine", ["dataframe", "memory"])
+@pytest.mark.parametrize("engine", [pytest.param("dataframe", marks=pytest.mark.slow), "memory"])
 def test_campaigns_equal_the_plain_version(graph_of, table, engine, algorithm):
     rows, rng = GRAPHS["directed"][0], random.Random(5)
     plain = Plain(rows, p=0.03)

@@ -112,6 +112,7 @@ def test_cascades_sets_and_gains_agree_with_enumeration(
         assert exact.spread(solve(problem, algorithm).picks.vertices, beyond) >= 0.9 * optimum
 
 
+@pytest.mark.slow
 def test_joined_shards_draw_the_same(campaigns):
     model, _ = model_and_oracle("ic", CAMPAIGNS["everything"], deadline=1.5)
     mapped, joined = (
@@ -127,6 +128,7 @@ def test_joined_shards_draw_the_same(campaigns):
         assert (getattr(ours, figure) == getattr(theirs, figure)).all()
 
 
+@pytest.mark.slow
 def test_scores_allow_for_refusals(campaigns):
     model, exact = model_and_oracle("ic", CAMPAIGNS["accept"])
     scores = score_everyone(problem_of(campaigns["accept"], model, 1).samples._simulator, [4])
@@ -149,7 +151,9 @@ def test_a_group_target_counts_the_sets_of_roots_who_decline(graph_of, people, o
     assert max(map(least, itertools.combinations(VALUES, len(seeds) - 1))) < 1.6
 
 
-@pytest.mark.parametrize("cascades", ["broadcast", "dataframe"])
+@pytest.mark.parametrize(
+    "cascades", ["broadcast", pytest.param("dataframe", marks=pytest.mark.slow)]
+)
 def test_a_scale_multiplies_each_rows_own_chance_up_to_one(graph_of, cascades):
     rows = [(0, 1, 0.1), (0, 1, 0.8), (1, 2, 0.3), *[(0, 3, 0.1)] * 3, (3, 4, 0.7), (3, 4, 0.1)]
     found = estimate_spread(graph_of(rows), [0], scale=1.5, trials=4096, cascades=cascades)
