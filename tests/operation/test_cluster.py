@@ -1,5 +1,7 @@
+import shutil
 import subprocess
 import time
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -50,7 +52,7 @@ def test_losing_an_executor_keeps_the_answer(submit, campaign, check_result, tmp
     check_result(tmp_path / "out", trials)
 
 
-def test_losing_an_executor_changes_no_seed_from_shards(submit, spark, tmp_path):
+def test_losing_an_executor_changes_no_seed_from_joined_shards(submit, spark, tmp_path):
     edges = tmp_path / "edges.csv"
     edges.write_text("".join(f"{src},{dst}\n" for src, dst in ROWS))
     asked = {"k": 8, "algorithm": "best", "p": 0.05, "max_steps": 2}
@@ -60,9 +62,16 @@ def test_losing_an_executor_changes_no_seed_from_shards(submit, spark, tmp_path)
         folders = "--work-dir", tmp_path / "work", "--output", tmp_path / "out"
         job = submit(*options, *folders, spark=["--master", cluster.url])
         job.await_line("Selecting")
-        time.sleep(3)  # into its first levels
-        for executor in cluster.executors():  # either may hold the only copy of the shard
+        executors = cluster.executors()
+        disks = [Path(each.environ()["SPARK_EXECUTOR_DIRS"]) for each in executors]
+        for _ in range(6_000):  # until a machine has begun to join the shards
+            if joins := [path for disk in disks for path in disk.glob("imax-*/*/*/parts")]:
+                break
+            time.sleep(0.02)
+        for executor in executors:
             executor.kill()
-        assert "Lost executor" in job.finish()
+        shutil.rmtree(joins[0].parents[2])  # that machine is lost with all its copies
+        console = job.finish()
+    assert "Lost executor" in console and "one level for each job" not in console
     unharmed = select_seeds(read_graph(spark, edges, directed=True), **asked)
     assert pd.read_csv(tmp_path / "out" / "seeds.csv", dtype=str).id.tolist() == unharmed.seeds
