@@ -1,4 +1,3 @@
-import shutil
 import subprocess
 import time
 from pathlib import Path
@@ -70,7 +69,9 @@ def test_losing_an_executor_changes_no_seed_from_joined_shards(submit, spark, tm
             time.sleep(0.02)
         for executor in executors:
             executor.kill()
-        shutil.rmtree(joins[0].parents[2])  # that machine is lost with all its copies
+        # That machine is lost with all its copies. They go in one step, since its Python workers
+        # outlive their executor by a moment and still write there.
+        joins[0].parents[2].rename(joins[0].parents[3] / "lost")
         console = job.finish()
     assert "Lost executor" in console and "one level for each job" not in console
     unharmed = select_seeds(read_graph(spark, edges, directed=True), **asked)
