@@ -9,6 +9,7 @@ from typing import Any
 from graphframes import GraphFrame
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+from pyspark.sql.types import IntegralType, StringType
 
 from imax_spark.cluster.progress import described
 from imax_spark.cluster.scratch import Scratch
@@ -16,6 +17,7 @@ from imax_spark.cluster.session import has_graphframes
 from imax_spark.errors import InputError
 from imax_spark.graph import ids, pairs
 from imax_spark.graph.graph import Graph, Shape
+from imax_spark.graph.packed_pairs import KEY_LIMIT, group_packed_rows
 from imax_spark.graph.passes import distinct_targets
 from imax_spark.graph.report import LoadReport
 from imax_spark.graph.store import BUCKET_KEYS, MANY_GROUPS, assemble
@@ -47,7 +49,7 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
         return tables[name]
 
     with scratch.settings():
-        row_count, loop_count, own_keys = _survey(source)
+        row_count, loop_count, own_keys, has_small_ids = _survey(source)
         rows, lone = source.rows, _vertices_outside_pairs(source, loop_count)
         if own_keys:
             rows = rows.withColumns({end: F.col(end).cast("long") for end in ("src", "dst")})
@@ -57,8 +59,13 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
                 labels = store("labels", ids.number_labels(_all_labels(source), temporary))
                 rows = ids.with_keys(rows, labels, scratch)
 
+        is_plain = not {"count", "chance", "both_ways"} & set(rows.columns)
+        may_pack = is_plain and scratch.is_large and scratch.cluster.has_arrow
         with scratch.settings(MANY_GROUPS):
-            grouped = pairs.group_rows(rows, source.directed, merge, scratch.partitions)
+            if may_pack and (has_small_ids if own_keys else labels.count() <= KEY_LIMIT):
+                grouped = group_packed_rows(rows, source.directed, merge, scratch)
+            else:
+                grouped = pairs.group_rows(rows, source.directed, merge, scratch.partitions)
             grouped = store("pairs", grouped)
         notes = list(source.notes)
         if mirrored is None:
@@ -133,20 +140,25 @@ def _schemas(tables: dict[str, DataFrame]) -> dict[str, Any]:
     return {name: table.schema.jsonValue() for name, table in tables.items()}
 
 
-def _survey(source: EdgeSource) -> tuple[int, int, bool]:
-    """Return the number of rows, of self-loops, and whether every id can be its own key."""
+def _survey(source: EdgeSource) -> tuple[int, int, bool, bool]:
+    """Count the rows and the self-loops. Tell whether every id can be its own key, and whether
+    all those keys are small enough to pack."""
     id_type = source.rows.schema["src"].dataType
     own_keys = is_exact_long("src", id_type) & is_exact_long("dst", id_type)
     loop = F.col("src") == F.col("dst")
     tries = F.expr("sum(DOUBLE(count))" if "count" in source.rows.columns else "0")
-    rows, loops, others, total = source.rows.agg(
-        F.count("*"), F.count_if(loop), F.count_if(~own_keys), tries
+    may_be_integers = isinstance(id_type, IntegralType | StringType)
+    bits = F.bit_or(
+        F.when(own_keys, F.expr("BIGINT(src) | BIGINT(dst)" if may_be_integers else "0"))
+    )
+    rows, loops, others, total, any_bits = source.rows.agg(
+        F.count("*"), F.count_if(loop), F.count_if(~own_keys), tries, bits
     ).collect()[0]
     if total and total >= _MOST_TRIES:
         raise InputError(f"--count adds up to {total:.3g}, past 64 bits. Is it the right column?")
     if not others and source.listed_vertices is not None:
         others = source.listed_vertices.where(~is_exact_long("id", id_type)).count()
-    return rows, loops, not others
+    return rows, loops, not others, 0 <= (any_bits or 0) < KEY_LIMIT
 
 
 def _vertices_outside_pairs(source: EdgeSource, loop_count: int) -> list[DataFrame]:

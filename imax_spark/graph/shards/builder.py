@@ -28,7 +28,7 @@ from imax_spark.cluster.tasks.runner import forget_zip_importers
 from imax_spark.graph.shards.arrays import PACKED, narrowed
 
 _FEWEST_AT_ONCE, _MOST_AT_ONCE = 250_000, 2_000_000  # rows; fewer are quicker, in smaller cells
-_ROWS_PER_CELL = 5_000  # so that the 10,000 cells of one of Arrow's batches stay under its 2 GB
+ROWS_PER_CELL = 5_000  # so that the 10,000 cells of one of Arrow's batches stay under its 2 GB
 _SAMPLES_PER_SHARD = 200
 _MEASURES = -1  # the parcel whose cells hold a measure of each of the others
 
@@ -104,8 +104,8 @@ def columns_of(batches: Iterable[pa.RecordBatch]) -> Arrays:
 def _sort_out(
     frame: int, boundaries: np.ndarray, batches: Iterator[pa.RecordBatch]
 ) -> Iterator[pa.RecordBatch]:
-    length = min(max(_ROWS_PER_CELL * len(boundaries), _FEWEST_AT_ONCE), _MOST_AT_ONCE)
-    for columns in map(columns_of, _in_runs(batches, length)):
+    length = min(max(ROWS_PER_CELL * len(boundaries), _FEWEST_AT_ONCE), _MOST_AT_ONCE)
+    for columns in map(columns_of, in_runs(batches, length)):
         if PACKED in columns:
             words = np.sort(columns[PACKED].astype(np.uint64))
             columns, tails = {PACKED: words}, (words >> np.uint64(32)).view(np.int64)
@@ -118,8 +118,8 @@ def _sort_out(
             ends = np.cumsum(np.bincount(shards))
         numbers, cells, start = [], [], 0
         for shard, end in enumerate(ends.tolist()):
-            for at in range(start, end, _ROWS_PER_CELL):
-                rows = slice(at, min(at + _ROWS_PER_CELL, end))
+            for at in range(start, end, ROWS_PER_CELL):
+                rows = slice(at, min(at + ROWS_PER_CELL, end))
                 numbers.append(shard)
                 cells.append(pack({name: column[rows] for name, column in columns.items()}))
             start = end
@@ -128,7 +128,7 @@ def _sort_out(
     forget_zip_importers()
 
 
-def _in_runs(batches: Iterator[pa.RecordBatch], length: int) -> Iterator[list[pa.RecordBatch]]:
+def in_runs(batches: Iterator[pa.RecordBatch], length: int) -> Iterator[list[pa.RecordBatch]]:
     run, rows = [], 0
     for batch in batches:
         run.append(batch)
