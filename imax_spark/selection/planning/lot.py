@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from imax_spark.diffusion.estimate import Cascades
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling.max_cover import Cover, empty_cover, largest_pool
@@ -44,7 +45,7 @@ class Lot:
     ) -> Lot:
         """The lot also serves lists of the keys `others`, which reach at least `smallest`."""
         sampler, known = problem.sampler, [*seeds, *others]
-        wanted = _SETS_TO_COVER * max(sampler.sampled / spread, 1) if spread > 0 else 1
+        wanted = _sets_wanted(sampler.sampled, spread)
         wanted = min(max(wanted, _FOR_THE_SMALLEST * sampler.sampled / smallest), _MOST_SETS)
         sets = sampler.probe(PURPOSE, int(wanted))
         sets = affordable_sets(problem, PURPOSE, sets, wanted, problem.tuning.pilot_visits)
@@ -75,12 +76,19 @@ class Lot:
         sets = self.cover.sets
         return sets.drawn >= self.problem.tuning.too_few or not self.problem.sampler.sampled
 
-    def by_cascades(self, lists: list[list[int]]) -> np.ndarray:
-        """Return [list, rank] of mean spreads. Too few giant sets can be afforded to measure by."""
-        affordable = self.problem.sampler.cascades_affordable(self.spread)
+    def by_trials(self, lists: list[list[int]], is_certain: bool = False) -> np.ndarray:
+        """Return [list, rank] of mean spreads. Too few giant sets can be kept to measure by."""
+        samples, sampler = self.problem.samples, self.problem.sampler
+        way = (samples.cascades if is_certain else samples.cheapest_way)(lists, PURPOSE)
+        affordable = sampler.cascades_affordable(self.spread)
         trials = np.clip(SHARE_OF_WORK * affordable / len(lists), _FEWEST_TRIALS, _MOST_TRIALS)
-        cascades = self.problem.samples.cascades(lists, PURPOSE)
-        return cascades.run(0, int(trials), math.inf).moments.means
+        if way.method != Cascades.method:  # reverse sets, which spare the forward shards
+            trials = _sets_wanted(sampler.sampled, self.spread)
+        return way.run(0, int(trials), math.inf).moments.means
+
+
+def _sets_wanted(sampled: float, spread: float) -> float:
+    return min(_SETS_TO_COVER * max(sampled / spread, 1), _MOST_SETS) if spread > 0 else 1
 
 
 def affordable_sets(
