@@ -202,15 +202,12 @@ def _degrees(
     edges: DataFrame, everyone: list[DataFrame], shape: Shape, scratch: Scratch
 ) -> DataFrame:
     """Return (id, degree) for every vertex."""
-    sources = edges.select(F.col("src").alias("id"))
-    # Either way pairs are counted, and vertices that have none are left out.
-    if has_graphframes(scratch.spark):
-        counted = GraphFrame(sources, edges).outDegrees
+    # GraphFrames counts each pair once. Either way, vertices that have none are left out.
+    if has_graphframes(scratch.spark) and not shape.has_parallel_edges:
+        counted = GraphFrame(edges.select(F.col("src").alias("id")), edges).outDegrees
     else:
-        counted = sources.groupBy("id").agg(F.count("*").alias("outDegree"))
+        counted = edges.groupBy(F.col("src").alias("id")).agg(F.sum("count").alias("outDegree"))
     parts = [counted.select("id", F.col("outDegree").cast("long").alias("degree"))]
-    if shape.has_parallel_edges:
-        parts.append(edges.where("count > 1").select("src", F.col("count") - 1))
     parts += [frame.select("id", F.lit(0)) for frame in everyone]
     degrees = reduce(DataFrame.union, parts).groupBy("id").agg(F.sum("degree").alias("degree"))
     return degrees.repartition(scratch.partitions, "id")

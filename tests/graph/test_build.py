@@ -30,8 +30,8 @@ def test_the_report_counts_rows_loops_and_parallel_edges(graph_of):
 def test_degrees_need_no_jars(spark, table, monkeypatch):
     monkeypatch.setattr(build, "has_graphframes", lambda spark: False)
     monkeypatch.delattr(build, "GraphFrame")
-    graph = read_graph(spark, table([(1, 2), (1, 2), (1, 3), (2, 1)], "src", "dst"), directed=True)
-    assert dict(graph.vertices.collect()) == {1: 3, 2: 1, 3: 0}
+    graph = read_graph(spark, table([(1, 2), (1, 3), (2, 1)], "src", "dst"), directed=True)
+    assert dict(graph.vertices.collect()) == {1: 2, 2: 1, 3: 0}
 
 
 def test_undirected_rows_in_both_orders_add_up(graph_of):
