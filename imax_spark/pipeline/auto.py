@@ -16,6 +16,7 @@ from imax_spark.pipeline.record import finite
 from imax_spark.pipeline.run import Run
 from imax_spark.pipeline.selecting import Contender, pick, problem_of, seed_count
 from imax_spark.selection.picks import tie_floor
+from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling import best
 
 _ROUGHEST = 0.02  # the margin of a spread in the report, however clear the winner is
@@ -30,22 +31,26 @@ def pick_seeds(run: Run, model: Model) -> tuple[Contender, list[dict[str, Any]]]
     except SlowSearch:
         log.info("  left out, since its searches would take many passes")
     try:
-        found = _pick(run, model, last)
+        found = _pick(run, model, last, is_final=not heuristic)
     except DoesNotFit as error:
         if (fallback := next(iter(run.plan.selection))) == last:
             raise
         warn("no_sampling", f"These are the seeds of {fallback}, and may be poor. {error}")
         return rival or _pick(run, model, fallback), []
-    if rival is None or not found.keys:
+    if not heuristic or not found.keys:
         return rival or found, []
     with run.meter.step("select"):
-        return _judge(run, model, rival, found)
+        problem = problem_of(run, model, seed_count(run), found.place)
+        winner, report = _judge(problem, rival, found) if rival else (found, [])
+        if proof := found.selection.certificate:
+            proof = best.certify(problem, winner.keys, proof)
+    return replace(winner, selection=replace(winner.selection, certificate=proof)), report
 
 
-def _pick(run: Run, model: Model, algorithm: str, may_give_up: bool = False) -> Contender:
+def _pick(run: Run, model: Model, algorithm: str, **details: Any) -> Contender:
     wanted = _wanted(run.options, seed_count(run))
     log.info("Selecting %s with %s under %s", wanted, algorithm, run.describe(model))
-    return pick(run, model, algorithm, may_give_up)
+    return pick(run, model, algorithm, **details)
 
 
 def _wanted(options: Options, k: int) -> str:
@@ -57,11 +62,10 @@ def _wanted(options: Options, k: int) -> str:
 
 
 def _judge(
-    run: Run, model: Model, heuristic: Contender, sampled: Contender
+    problem: Problem, heuristic: Contender, sampled: Contender
 ) -> tuple[Contender, list[dict[str, Any]]]:
     """Score both lists on samples that neither saw. The heuristic wins a tie."""
     both = heuristic, sampled
-    problem = problem_of(run, model, seed_count(run), sampled.place)
     lists = [each.keys for each in both]
     moments = problem.samples.estimate(lists, "contest", judged=2, precision=_precision).moments
     spreads = moments.means[:, -1].tolist()
@@ -73,12 +77,7 @@ def _judge(
         }
         for row, each in enumerate(both)
     ]
-    if spreads[0] < tie_floor(spreads[1]):
-        return sampled, report
-    proof = sampled.selection.certificate
-    if proof is not None and set(heuristic.keys) != set(sampled.keys):
-        proof = best.certify(problem, heuristic.keys, proof)
-    return replace(heuristic, selection=replace(heuristic.selection, certificate=proof)), report
+    return sampled if spreads[0] < tie_floor(spreads[1]) else heuristic, report
 
 
 def _precision(moments: Moments) -> float:

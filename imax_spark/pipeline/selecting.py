@@ -85,7 +85,12 @@ def problem_of(run: Run, model: Model, k: int, place: str) -> Problem:
 
 
 def pick(
-    run: Run, model: Model, algorithm: str, may_give_up: bool = False, seconds: float | None = None
+    run: Run,
+    model: Model,
+    algorithm: str,
+    may_give_up: bool = False,
+    seconds: float | None = None,
+    is_final: bool = True,
 ) -> Contender:
     """Run an algorithm where the plan puts it.
 
@@ -100,7 +105,7 @@ def pick(
         with run.meter.step("load"):
             _build_arrays(run, place, ALGORITHMS[algorithm].runs_on_shards)
         with run.meter.step("select"), time_limit(run.scratch.spark, seconds):
-            selection = select(run, model, algorithm, place, patience=patience)
+            selection = select(run, model, algorithm, place, patience=patience, is_final=is_final)
         return Contender(algorithm, place, selection)
 
     if step.reason and not step.refusal:
@@ -130,6 +135,7 @@ def select(
     aside: bool = False,
     patience: Patience | None = None,
     outflows: DataFrame | None = None,
+    is_final: bool = True,
 ) -> Selection:
     """Pick seeds, or recall them. Their times count from the start of the selection.
 
@@ -170,7 +176,8 @@ def select(
         with refusing_too_many_samples(algorithm):
             if len(run.options.scales) > 1 and not aside:
                 return record(select_for_all(_scenarios(run, k, place), function), True)
-            return record(meet_targets(problem_of(run, model, k, place), function), True)
+            sampled = replace(problem_of(run, model, k, place), is_final=is_final)
+            return record(meet_targets(sampled, function), True)
     resumed = _shifted(earlier.picks, started) if earlier else None
     with run.scratch.scope() as scratch:
         problem = DegreeProblem(

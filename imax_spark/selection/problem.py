@@ -72,6 +72,7 @@ class Problem:
     limits: Limits
     goal: Goal
     thorough: bool = False  # whether a certificate is worth more time than the seeds took
+    is_final: bool = True  # if not, another list may be kept, and only that is worth a lower bound
     tuning: Tuning = field(default_factory=Tuning)
 
     @classmethod

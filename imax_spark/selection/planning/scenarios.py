@@ -28,7 +28,7 @@ _TIE_BREAK = 1e-3  # times the sum of the shares: of two lists with one worst sh
 
 def select_for_all(problems: list[Problem], select: Callable[[Problem], Selection]) -> Selection:
     """`select` finds each setting's own best list. The certificate is for the first setting."""
-    covers, proofs = zip(*map(best.solve, problems), strict=True)
+    covers, proofs = zip(*(best.solve(replace(it, is_final=False)) for it in problems), strict=True)
     own_bests = [
         cover.seeds if select is best.select else select(problem).picks.vertices
         for problem, cover in zip(problems, covers, strict=True)

@@ -43,14 +43,15 @@ def solve(problem: Problem) -> tuple[Cover, Certificate | None]:
         del found  # the whole sets make way for more narrow ones
         found = _round_in_the_pool(problem, sets, pool, earlier)
     found = replace(found, picks=polish(found.rules, found.coverage, found.picks, problem.tuning))
-    reach = found.coverage.reach
-    return found, None if upper is None else _certify(problem, found.seeds, reach, upper)
+    if upper is None or not problem.is_final:
+        return found, None if upper is None else bounds.certificate(problem, 0, upper)
+    return found, _certify(problem, found.seeds, found.coverage.reach, upper)
 
 
 def certify(problem: Problem, keys: list[int], known: Certificate | None = None) -> Certificate:
     """Certify anyone's seeds. A `known` certificate for the same problem spares the search."""
     if known:
-        return _certify(problem, keys, known.lower_bound, known.upper_bound)
+        return _certify(problem, keys, known.lower_bound or known.upper_bound, known.upper_bound)
     found = _search(problem)[0]
     return _certify(problem, keys, found.coverage.reach, _upper_bound(problem, found))
 
