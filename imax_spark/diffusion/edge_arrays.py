@@ -14,7 +14,12 @@ from imax_spark.graph.shards.arrays import Shard
 
 
 def one_p(shard: Shard, p: float) -> Arrays:
-    return {**p_for_each_vertex(shard, np.array([p])), "gaps": gap_table(p)}
+    return {**p_for_each_vertex(shard, np.array([p])), **of_one_p(p)}
+
+
+def of_one_p(p: float) -> Arrays:
+    """Return the only arrays that cascades need to know p by."""
+    return {"scales": _scales(np.array([p])), "gaps": gap_table(p)}
 
 
 def p_for_each_vertex(shard: Shard, chances: np.ndarray) -> Arrays:

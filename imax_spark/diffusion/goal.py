@@ -175,7 +175,7 @@ class RootWeights:
         values = np.where(columns["reached"], 0, columns["value"]) if columns else np.ones(size)
         if self.group_scales is not None:
             values = values * self.group_scales[columns["group"]]
-        any_live = any_live * self.spreads
+        any_live = any_live * self.spreads * columns.get("may_be_root", 1)
         return {
             "keys": backward.keys,
             "connections": backward.degrees if directed else np.diff(backward.offsets),

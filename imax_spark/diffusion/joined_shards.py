@@ -20,6 +20,7 @@ from imax_spark.cluster.memory import executor_budget, format_bytes
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.cache import CachedArrays, Need, capacity
 from imax_spark.cluster.tasks.packing import Arrays
+from imax_spark.diffusion.edge_arrays import of_one_p
 from imax_spark.diffusion.kernels.live import ONE_P, VERTEX_P
 from imax_spark.diffusion.shard_views import ShardView, ShardViews
 from imax_spark.graph.compact import MOST_VERTICES, index_lookup
@@ -27,13 +28,13 @@ from imax_spark.graph.shards.arrays import Shard
 from imax_spark.log import warn
 
 _BY_ROWS = (ONE_P, VERTEX_P)  # these have a head for each row, and no other figure for it
-_VERTEX_BYTES = 52
+_VERTEX_BYTES = 64
 
 
 @dataclass(frozen=True, eq=False)
 class JoinedShards:
-    """`arrays` has `keys`, those of the edge sampler, `reached` and any `accept`. Backward it also
-    has those of `Roots` and what `JoinedView` needs, and forward the goal's `values` and `groups`.
+    """`arrays` has `keys`, those of the edge sampler, `reached`, `values`, `groups` and any
+    `accept`. Backward it also has those of `Roots`, and what `JoinedView` needs.
 
     An executor removes each shard as it joins it, so its disk holds the graph once.
     """
@@ -44,10 +45,12 @@ class JoinedShards:
     has_values: bool
     lacks_in_degrees: bool
     cached: CachedArrays
+    p: float | None = None  # for cascades, in place of the one p that the file was joined with
 
     @property
     def arrays(self) -> Arrays:
-        return self.cached.open_or_join(self._parts())
+        arrays = self.cached.open_or_join(self._parts())
+        return arrays if self.p is None else {**arrays, **of_one_p(self.p)}
 
     def shipped(self, scratch: Scratch) -> tuple[Need, ...]:
         return (self,)
@@ -107,9 +110,8 @@ class JoinedShards:
                     weight += own["cumulative"][-1]
                     yield {name: own[name] for name in ("any_live", "connections")}
                     yield {} if view.kind in _BY_ROWS else {"rows_in": own["rows_in"]}
-                else:
-                    values = goal["value"] if self.has_values else np.zeros(0)
-                    yield {"values": values, "groups": goal.get("group", np.zeros(0, np.int32))}
+                values = goal["value"] if self.has_values else np.zeros(0)
+                yield {"values": values, "groups": goal.get("group", np.zeros(0, np.int32))}
                 shard.release()
             if self.backward:
                 yield from self._roots(weights, weight, len(keys))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
@@ -30,7 +30,7 @@ from imax_spark.graph.graph import Graph
 from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.shards.arrays import Shard
 from imax_spark.graph.shards.builder import build_arrays
-from imax_spark.graph.shards.stored import Shards, Size, build_shards, shards_of
+from imax_spark.graph.shards.stored import Shards, Size, build_shards, is_symmetric, shards_of
 
 if TYPE_CHECKING:
     from imax_spark.diffusion.joined_shards import JoinedShards
@@ -170,6 +170,17 @@ def backward_views(graph: Graph, model: Model, goal: Goal) -> ShardViews:
 @KeptWithGraph
 def forward_views(graph: Graph, model: Model, goal: Goal, to_join: bool = False) -> ShardViews:
     return ShardViews(graph, model, goal, False, to_join)
+
+
+def views_for_cascades(graph: Graph, model: Model, goal: Goal) -> ShardViews:
+    """Return those to join. Under one p the pairs bear no chances, so one file serves every scale,
+    and on an undirected graph the RR sets too."""
+    if model.sampler_kind(graph.shape, False) != ONE_P:
+        return forward_views(graph, model, goal, True)
+    views, to_join = (backward_views, ()) if is_symmetric(graph) else (forward_views, (True,))
+    if views.is_ready(graph, unscaled := replace(model, scale=1.0), goal, *to_join):
+        model = unscaled
+    return views(graph, model, goal, *to_join)
 
 
 @KeptWithGraph

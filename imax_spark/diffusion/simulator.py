@@ -29,7 +29,7 @@ from imax_spark.diffusion.samples.joined import JoinedSampler
 from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.diffusion.samples.sampler import Sampler
 from imax_spark.diffusion.samples.sharded import ShardedSampler
-from imax_spark.diffusion.shard_views import backward_views, forward_views
+from imax_spark.diffusion.shard_views import backward_views, forward_views, views_for_cascades
 from imax_spark.errors import InputError
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.stored import is_symmetric
@@ -51,6 +51,7 @@ class Simulator:
     memory_budget: int  # the bytes that samples may take on the driver
     place: str  # of the cascades: "broadcast", "shards" or "dataframe"
     sets_place: str | None  # of RR sets, if they can be drawn: "broadcast" or "shards"
+    insists_on_cascades: bool = False  # which show the likely range, where sets might cost less
 
     @cached_property
     def sampler(self) -> Sampler:
@@ -67,7 +68,7 @@ class Simulator:
         """Return forward cascades. `details` are the last fields of `Experiment`."""
         experiment = self._experiment(lists, purpose, **details)
         if self.place == "shards":
-            if joined := joined_shards(forward_views(self.graph, self.model, self.goal, True)):
+            if joined := joined_shards(views_for_cascades(self.graph, self.model, self.goal)):
                 return JoinedCascades(experiment, joined)
             self._refuse_without_whole_samples()
             return ShardedCascades(experiment, self.memory_budget)
@@ -130,7 +131,9 @@ class Simulator:
         return ReverseEstimate(self._experiment(lists, purpose), self._spread_sampler)
 
     def _sets_cost_less(self, lists: list[list[int]], purpose: str) -> bool:
-        if not self.graph.scratch.is_large or not self._spread_sampler.sampled:
+        if self.insists_on_cascades or not self.graph.scratch.is_large:
+            return False
+        if not self._spread_sampler.sampled:
             return False
         spread, visits = self._reverse(lists, purpose).forecast()
         people = spread * self.graph.report.vertices / self._spread_sampler.total
@@ -147,11 +150,10 @@ class Simulator:
     @property
     def _forward_shards_cost(self) -> float:
         graph, model = self.graph, self.model
+        has_one_p = model.sampler_kind(graph.shape, False) == ONE_P
         if forward_views.is_ready(graph, model, self.goal, True):
             return 0
-        cost = (
-            _TO_JOIN if model.sampler_kind(graph.shape, False) == ONE_P else _TO_JOIN_WITH_CHANCES
-        )
+        cost = _TO_JOIN * (not is_symmetric(graph)) if has_one_p else _TO_JOIN_WITH_CHANCES
         if model.needs_intervals(graph.shape, False) and not model.by_in_degree:
             cost += _TO_BUILD_INTERVALS
         elif "forward" not in graph.shards and not is_symmetric(graph):

@@ -12,7 +12,7 @@ from imax_spark.diffusion.models.base import Model
 from imax_spark.errors import InputError
 from imax_spark.graph.compact import MOST_VERTICES
 from imax_spark.graph.graph import Shape
-from imax_spark.graph.shards.stored import NO_SHARDS
+from imax_spark.graph.shards.stored import NO_SHARDS, ROWS_PER_SHARD
 from imax_spark.options import COMPARE, SELECT, Options
 from imax_spark.pipeline.inputs.lineup import algorithms_of, choose_lineup, worth_running
 from imax_spark.selection.registry import ALGORITHMS
@@ -71,6 +71,7 @@ class RunPlan:
     cascades: Step | None  # of the estimate, if there is one
     heuristic_engine: str
     driver_budget: int
+    insists_on_cascades: bool  # a graph that would fit in memory is small enough to afford them
 
     def memory_budget(self, place: str) -> int:
         """Return the bytes that samples from this place may take on the driver."""
@@ -93,6 +94,7 @@ def plan_run(sizes: Sizes, options: Options, job: str, model: Model) -> RunPlan:
         None if options.trials == 0 else planner.cascades(),
         engine,
         sizes.driver_budget,
+        options.cascades != "shards" and planner.why_it_does_not_fit(backward=False) is None,
     )
 
 
@@ -119,14 +121,14 @@ class _Planner:
         return Step("dataframe", fallback="memory" if entry.searches and not reason else None)
 
     def rr_sets(self, user: str) -> Step:
-        wanted, reason = self.options.cascades, self.why_it_does_not_fit(backward=True)
+        wanted, reason = self.options.cascades, self._why_not_compact(backward=True)
         avoids_compact = wanted == "shards" or (wanted == "dataframe" and user == _CHECK)
         if wanted == "broadcast" or not (reason or avoids_compact):
             return self._demanded("broadcast", user, reason)
         return Step("shards", reason, self._refusal("shards"))
 
     def cascades(self) -> Step:
-        wanted, reason = self.options.cascades or "auto", self.why_it_does_not_fit(backward=False)
+        wanted, reason = self.options.cascades or "auto", self._why_not_compact(backward=False)
         if wanted == "broadcast" or (wanted == "auto" and not reason):
             return self._demanded("broadcast", "--cascades broadcast", reason)
         if wanted != "auto":
@@ -134,6 +136,13 @@ class _Planner:
         if self._refusal("shards"):
             return Step("dataframe", reason, self._refusal("dataframe"))
         return Step("shards", reason, fallback=None if self._refusal("dataframe") else "dataframe")
+
+    def _why_not_compact(self, backward: bool) -> str | None:
+        """The driver lays out a graph of one shard, sooner than Spark starts the jobs for that."""
+        is_left_open = self.options.cascades != "broadcast" and not self._refusal("shards")
+        if is_left_open and self.sizes.shape.pairs > ROWS_PER_SHARD:
+            return f"the graph has over {ROWS_PER_SHARD:,} ordered pairs"
+        return self.why_it_does_not_fit(backward)
 
     def why_it_does_not_fit(self, backward: bool, shipped: bool = True) -> str | None:
         """Return None if the compact graph fits. Unless `shipped`, only the driver needs it."""

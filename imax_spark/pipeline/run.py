@@ -93,7 +93,8 @@ class Run:
         if self.options.memory_limit is None:  # the graph's arrays have since taken some
             budget = min(budget, driver_budget(self.scratch.spark, None))
         goal, seed = Goal.of(self.campaign), self.options.seed
-        return Simulator(self.graph, model, goal, self.scratch, seed, budget, place, sets_place)
+        ways = place, sets_place, self.plan.insists_on_cascades
+        return Simulator(self.graph, model, goal, self.scratch, seed, budget, *ways)
 
     def describe(self, model: Model) -> str:
         scaled = f", times {model.scale:g}" * (model.scale != 1)

@@ -30,6 +30,7 @@ from imax_spark.graph.shards import stored as shards
 from imax_spark.log import keeping_warnings
 from tests.diffusion.test_cascades import TINY
 from tests.oracles import Exact, Plain, random_rows
+from tests.selection import problems
 
 # Keys from under 0 to past 32 bits, so that shards of both widths meet.
 ROWS = [tuple(key * 2**40 if key > 700 else key for key in row) for row in random_rows(3, 40, 130)]
@@ -152,7 +153,7 @@ def test_cascades_are_those_of_the_mapped_graph(
 def test_an_estimate_from_sets_agrees_with_enumeration(
     tiny_campaign, either_engine, on_the_driver, model, beyond
 ):
-    campaign, lists = replace(tiny_campaign, beyond_seeds=beyond), ["bha", "d"]
+    campaign, lists = replace(tiny_campaign, beyond_seeds=beyond), ["bha", "d", "bg"]
     values = {vertex: 1.0 + place % 3 for place, vertex in enumerate("abcdefgh")}
     exact = Exact(Plain(TINY, True, model.name, model.p), model.max_steps, ["c"], values)
     keys = [["abcdefgh".index(vertex) for vertex in seeds] for seeds in lists]
@@ -166,6 +167,36 @@ def test_an_estimate_from_sets_agrees_with_enumeration(
     groups = [exact.spread(lists[0], beyond, among) for among in ("aceg", "bdfh")]
     assert tally.groups.means[0] == pytest.approx(groups, abs=0.1)
     assert tally.group_sums[-1] / tally.trials == pytest.approx(groups, abs=0.1)
+
+
+def test_an_undirected_graph_under_one_p_is_joined_once(graph_of, on_the_driver):
+    rows = random_rows(4, 12, 30)
+    graph, lists = graph_of(rows, directed=False), [Plain(rows).vertices[:2]]
+    campaign = Campaign.open_to_all(graph, graph.scratch)
+    of_the_sets = both_ways(campaign, MODELS[0])[1].sampler._joined.cached
+    for scale in (1, 2, 5):
+        ways = both_ways(campaign, replace(MODELS[0], scale=scale))
+        mapped, joined = (each.cascades(lists, "test") for each in ways)
+        assert joined.trials.edges.cached == of_the_sets
+        assert joined.is_certain == (scale == 5)
+        sizes = [each.run(0, 200, math.inf).sizes.tolist() for each in (mapped, joined)]
+        assert sizes[0] == sizes[1]
+
+
+def test_roots_are_drawn_only_where_a_candidate_can_reach(tiny_campaign, table, on_the_driver):
+    graph = tiny_campaign.graph
+    people = table(
+        [(v, 1e9 if v == "a" else 1.0, "xy"[v > "e"]) for v in "abcdefgh"], "id", "w", "g"
+    )
+    options = {"candidates": ["d", "g"], "vertices": people, "value": "w", "group": "g"}
+    campaign = problems.campaign_on(graph, group_target=1, **options)
+    mapped, joined = (each.sampler.for_candidates() for each in both_ways(campaign, MODELS[1]))
+    assert joined.root_scales == pytest.approx(mapped.root_scales)
+    assert (joined.sampled, joined.total) == pytest.approx((mapped.sampled, mapped.total))
+    assert joined.total < 8
+    assert (
+        len({str(as_keys(each, each.extend(None, 300, "test"))) for each in (mapped, joined)}) == 1
+    )
 
 
 def test_a_small_pool_knows_what_it_leaves_out(campaign, on_the_driver):

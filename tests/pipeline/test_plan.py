@@ -57,3 +57,19 @@ def test_heuristics_run_in_memory_to_compare_and_on_a_graph_from_memory():
     assert plan(facts={"from_memory": True}).heuristic_engine == "memory"
     assert plan(driver=5, facts={"from_memory": True}).heuristic_engine == "dataframe"
     assert plan(facts={"from_memory": True}, engine="dataframe").heuristic_engine == "dataframe"
+
+
+@pytest.mark.parametrize(
+    ("driver", "options", "place", "insists"),
+    [
+        (10_000, {}, "shards", True),
+        (5, {}, "shards", False),
+        (10_000, {"cascades": "shards"}, "shards", False),
+        (10_000, {"cascades": "broadcast"}, "broadcast", True),
+    ],
+)
+def test_the_driver_holds_a_graph_of_several_shards_only_if_told(driver, options, place, insists):
+    sizes = Sizes(Shape(5 * MB, 5 * MB, None), 10, driver * MB, 10_000 * MB)
+    found = plan_run(sizes, Options(**options), "select", IndependentCascade(0.1))
+    assert {found.selection["best"].place, found.check.place, found.cascades.place} == {place}
+    assert found.insists_on_cascades == insists

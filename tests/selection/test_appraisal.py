@@ -8,6 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
+from imax_spark.diffusion.simulator import Simulator
 from imax_spark.selection.planning.budgets import lot_for, smaller_plans, spreads_of
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.lot import Lot
@@ -176,3 +177,14 @@ def test_among_giants_a_few_whole_sets_stand_for_all(graph_of):
     assert [each.overlaps_with for each in found] == [1, 0, None, None]
     assert found[0].overlap == pytest.approx(90, rel=0.03)
     assert random_people(replace(lot, spread=140.2)).count == 5
+
+
+def test_losses_among_giants_come_from_sets_where_cascades_cost_more(
+    graph_of, on_the_driver, monkeypatch
+):
+    monkeypatch.setattr(Simulator, "_sets_cost_less", lambda *_: True)
+    monkeypatch.delattr("imax_spark.diffusion.simulator.JoinedCascades")
+    everyone = campaign_on(graph_of(CYCLES + STARS))
+    lot = Lot.draw(problem_of(everyone, 1, 4, place="shards", **GIANTS), [0, 1, 100, 200], 155)
+    assert lot.in_giants == [0, 100]
+    assert [each.loss for each in dropouts(lot)] == pytest.approx([0, 0, 60, 5], abs=0.5)

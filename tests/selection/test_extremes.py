@@ -76,10 +76,12 @@ def test_value_out_of_reach_takes_no_samples(spark, largest):
     ],
 )
 @pytest.mark.slow
-def test_other_ways_to_be_out_of_reach(graph_of, how):
+@pytest.mark.parametrize("cascades", ["broadcast", "shards"])
+def test_other_ways_to_be_out_of_reach(graph_of, how, cascades):
     graph = graph_of("h>1,2,3,4,5; j>6,7,8,9; x>a; a>b; m>n,o,q")
     people = pd.DataFrame({"id": list("hj123456789xabmnoq")})
     people["worth"], people["fee"] = 1 + 1e12 * (people.id == "b"), 1 + 9 * people.id.isin([*"xab"])
+    how = {**how, "cascades": cascades, "trials": 0} if cascades == "shards" else how
     found = select_seeds(graph, 2, "best", p=0.5, vertices=people, value="worth", **how)
     assert (found.seeds, found.certificate.ratio > 0.9) == (["h", "j"], True)
 

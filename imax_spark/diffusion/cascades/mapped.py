@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from itertools import chain
 from typing import Any
@@ -34,8 +34,9 @@ from imax_spark.diffusion.kernels.cascade import (
     sum_by_step,
     sum_by_time,
 )
+from imax_spark.diffusion.kernels.live import ONE_P
 from imax_spark.diffusion.models.base import Model
-from imax_spark.diffusion.shard_views import forward_views
+from imax_spark.diffusion.shard_views import views_for_cascades
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.search_kernels import shorten_distances
@@ -183,13 +184,17 @@ class JoinedCascades(WholeCascades):
     """Over the shards that each executor holds."""
 
     def __init__(self, experiment: Experiment, joined: JoinedShards) -> None:
+        if joined.first.kind == ONE_P:
+            joined = replace(joined, p=experiment.model.scaled_p)
         super().__init__(experiment, joined, joined)
         self._joined = joined
 
     @cached_property
     def _has_no_chance_edges(self) -> bool:
+        if self._joined.p is not None:
+            return self._joined.p in (0, 1)
         graph, model, goal = self.experiment.graph, self.experiment.model, self.experiment.goal
-        return all(forward_views(graph, model, goal, True).within(self._joined).map_all(is_certain))
+        return all(views_for_cascades(graph, model, goal).within(self._joined).map_all(is_certain))
 
     def _reachable(self, row: int) -> float:
         return self._map(partial(_value_downstream, self.trials), [row], 1)[0]

@@ -17,7 +17,7 @@ from imax_spark.diffusion.estimate import PRECISION, Cascades, Experiment
 from imax_spark.diffusion.interval import Z95
 from imax_spark.diffusion.moments import Moments
 from imax_spark.diffusion.samples.rr_sets import RRSets
-from imax_spark.diffusion.samples.sampler import PROBE_WORK, Sampler
+from imax_spark.diffusion.samples.sampler import PROBE_WORK, Sampler, Trace
 from imax_spark.diffusion.tally import Tally
 
 _PILOT_SETS = 1 << 13
@@ -55,15 +55,15 @@ class ReverseEstimate(Cascades):
             if self._like is None:  # the sets may be giant
                 tallies.append(self._tally(numbers[:_PILOT_SETS], 4 * PROBE_WORK))
             else:
-                tallies.append(self._tally(numbers[: self._sampler.batch_size(self._like)]))
+                size = self._sampler.batch_size(self._like) / len(self.experiment.lists)
+                tallies.append(self._tally(numbers[: math.ceil(size)]))
             numbers = numbers[tallies[-1].trials :]
         return Tally.total(tallies)
 
     def _tally(self, numbers: range, most_visits: int | None = None) -> Tally:
-        traces, lists = [], list(map(self._sampler.numbers_of, self.experiment.lists))
-        for seeds in lists:
-            traces.append(self._sampler.trace(self.experiment.stream, seeds, numbers, most_visits))
-            numbers = numbers[: traces[-1].drawn]
+        lists = list(map(self._sampler.numbers_of, self.experiment.lists))
+        traces = self._traces(lists, numbers, most_visits)
+        numbers = numbers[: min(trace.drawn for trace in traces)]
         dearest = max(traces, key=lambda trace: trace.visits / trace.drawn)
         self._like, count = RRSets(dearest.drawn, dearest.visits), len(numbers)
         met = np.unique(np.concatenate([trace.numbers for trace in traces]))
@@ -88,6 +88,19 @@ class ReverseEstimate(Cascades):
         tallies = [self._tally_kinds(kinds[part], repeats[part]) for part in parts]
         tally = Tally.total(tallies)
         return replace(tally, people=tally.moments.sums[0, -1])  # if there are no values
+
+    def _traces(
+        self, lists: list[np.ndarray], numbers: range, most_visits: int | None
+    ) -> list[Trace]:
+        """Lists that start with the same seed share one draw of the sets."""
+        traces: dict[int, Trace] = {}
+        for first in dict.fromkeys(seeds[0] for seeds in lists):
+            rows = [row for row, seeds in enumerate(lists) if seeds[0] == first]
+            alike = [lists[row] for row in rows]
+            found = self._sampler.trace(self.experiment.stream, alike, numbers, most_visits)
+            traces.update(zip(rows, found, strict=True))
+            numbers = numbers[: found[0].drawn]
+        return [traces[row] for row in range(len(lists))]
 
     def _tally_kinds(self, kinds: np.ndarray, repeats: np.ndarray) -> Tally:
         """A kind is the first rank and the root's rank for each list, and then the group."""

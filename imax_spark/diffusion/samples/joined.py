@@ -9,9 +9,10 @@ import numpy as np
 
 from imax_spark.cluster.tasks.workers import Workers
 from imax_spark.diffusion.goal import Goal
-from imax_spark.diffusion.joined_shards import JoinedShards
+from imax_spark.diffusion.joined_shards import JoinedShards, joined_shards
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
+from imax_spark.diffusion.samples.downstream import downstream_goal
 from imax_spark.diffusion.samples.mapped import (
     NO_LIMIT,
     SetDrawer,
@@ -20,11 +21,13 @@ from imax_spark.diffusion.samples.mapped import (
     traceable_at_once,
 )
 from imax_spark.diffusion.samples.rr_sets import RRSets
-from imax_spark.diffusion.samples.sampler import SetRequest, Trace
+from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace
 from imax_spark.diffusion.samples.sharded import ShardedSampler
-from imax_spark.diffusion.shard_views import ShardViews
+from imax_spark.diffusion.shard_views import ShardViews, backward_views, views_for_cascades
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
+
+_USEFUL_ENOUGH = 0.01  # of the sets. With more, narrowing the roots is not worth joining again.
 
 
 @dataclass(frozen=True)
@@ -39,10 +42,10 @@ class KeyedDrawer:
         listed = None if sets.listed_roots is None else narrowed(keys[sets.listed_roots])
         return replace(sets, members=members, stopped_roots=roots, listed_roots=listed)
 
-    def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
+    def trace(self, lists: list[np.ndarray], work_limit: int, numbers: range) -> list[Trace]:
         keys = self._keys
-        trace = self._drawer().trace(np.searchsorted(keys, seeds), work_limit, numbers)
-        return trace._replace(roots=narrowed(keys[trace.roots]))
+        traces = self._drawer().trace(list(map(keys.searchsorted, lists)), work_limit, numbers)
+        return [trace._replace(roots=narrowed(keys[trace.roots])) for trace in traces]
 
     @property
     def _keys(self) -> np.ndarray:
@@ -68,6 +71,7 @@ class JoinedSampler(ShardedSampler):
         memory_budget: int,
     ) -> None:
         self._joined, self._workers = joined, Workers(graph.scratch)
+        self._graph, self._model = graph, model
         super().__init__(graph, model, goal, random_seed, memory_budget)
         self._drawer = partial(
             SetDrawer, joined, joined, self.views.steps, model, goal.counts_seeds
@@ -76,11 +80,22 @@ class JoinedSampler(ShardedSampler):
     def _views(self, of_shards: ShardViews) -> ShardViews:
         return of_shards.within(self._joined)
 
+    def for_candidates(self) -> Sampler:
+        graph, model, goal = self._graph, self._model, self.goal
+        if not self._wastes_sets(_USEFUL_ENOUGH):
+            return self
+        if not (forward := joined_shards(views := views_for_cascades(graph, model, goal))):
+            return self
+        goal = downstream_goal(goal, views, forward)
+        if not (joined := joined_shards(backward_views(graph, model, goal))):
+            return self
+        return JoinedSampler(joined, graph, model, goal, self._random_seed, self.memory_budget)
+
     def trace(
-        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
-    ) -> Trace:
-        drawer = KeyedDrawer(self._drawer(SetRequest(stream, seeds[:1], True)))
-        trace = partial(drawer.trace, seeds)
+        self, stream: np.uint64, lists: list[np.ndarray], numbers: range, most_visits: int | None
+    ) -> list[Trace]:
+        drawer = KeyedDrawer(self._drawer(SetRequest(stream, lists[0][:1], True)))
+        trace = partial(drawer.trace, lists)
         return trace_in_tasks(self._workers, trace, numbers, most_visits, self._joined)
 
     def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, JoinedShards]:

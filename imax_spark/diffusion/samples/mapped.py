@@ -28,7 +28,7 @@ from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.reachability import Reachability
 from imax_spark.diffusion.samples.rr_sets import RRSets
-from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace
+from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace, candidates_among
 from imax_spark.graph.compact import backward_copy
 from imax_spark.graph.graph import Graph
 
@@ -36,7 +36,6 @@ NO_LIMIT = 2**62
 _MOST_SETS_AT_ONCE = 1 << 26
 _VISITS_AT_ONCE = 20_000_000  # of one task, which holds them all until it has narrowed the sets
 _TRACE_BYTES = 16  # for each set, should the seeds cover them all
-_SETS_TO_SEE_WASTE = 1_000
 
 
 @dataclass(frozen=True)
@@ -81,33 +80,37 @@ class SetDrawer:
         )  # fmt: skip
         return replace(RRSets(*drawn), listed_roots=None if chances is None else kept_roots)
 
-    def trace(self, seeds: np.ndarray, work_limit: int, numbers: range) -> Trace:
-        """The first of `seeds` must be the request's sentinel."""
-        met = np.zeros(len(numbers), np.int32)
+    def trace(self, lists: list[np.ndarray], work_limit: int, numbers: range) -> list[Trace]:
+        """The first seed of each list must be the request's sentinel."""
+        met, traces = np.zeros(len(numbers), np.int32), []
         sets = replace(self, root_may_decline=True)._whole(numbers, work_limit, met)
         whole, stopped = (np.flatnonzero(met[: sets.drawn] == mark) for mark in (0, SENTINEL))
-        places, offsets = sets.restricted_to(seeds)
-        covered = np.flatnonzero(np.diff(offsets))
-        ranks = np.minimum.reduceat(places, offsets[covered]) if len(places) else places
-        return Trace(
-            sets.drawn,
-            sets.visits,
-            numbers.start + np.append(stopped, whole[covered]),
-            np.append(np.zeros(len(stopped), ranks.dtype), ranks),
-            np.append(sets.stopped_roots, sets.roots[covered]),
-        )
+        for places, offsets in map(sets.restricted_to, lists):
+            covered = np.flatnonzero(np.diff(offsets))
+            ranks = np.minimum.reduceat(places, offsets[covered]) if len(places) else places
+            figures = (
+                numbers.start + np.append(stopped, whole[covered]),
+                np.append(np.zeros(len(stopped), ranks.dtype), ranks),
+                np.append(sets.stopped_roots, sets.roots[covered]),
+            )
+            traces.append(Trace(sets.drawn, sets.visits, *figures))
+        return traces
 
 
 def trace_in_tasks(
     workers: Workers,
-    trace: Callable[[int, range], Trace],
+    trace: Callable[[int, range], list[Trace]],
     numbers: range,
     most_visits: int | None,
     *needed: WholeArrays,
-) -> Trace:
+) -> list[Trace]:
     jobs = [numbers] if most_visits else split(numbers, workers.tasks)
     found = workers.map(partial(trace, most_visits or NO_LIMIT), jobs, *needed)
-    drawn, visits, *figures = zip(*found, strict=True)
+    return [_end_to_end(parts) for parts in zip(*found, strict=True)]
+
+
+def _end_to_end(traces: Sequence[Trace]) -> Trace:
+    drawn, visits, *figures = zip(*traces, strict=True)
     return Trace(sum(drawn), sum(visits), *map(np.concatenate, figures))
 
 
@@ -154,10 +157,8 @@ class MappedSampler(Sampler):
 
     def for_candidates(self) -> Sampler:
         """Draw no roots that no candidate can reach, if most sets would be wasted on those."""
-        candidates, budget = self._vertices["allowed"], self.goal.campaign.budget
-        if budget is not None:
-            candidates = candidates & (self._vertices["cost"] <= float(budget))
-        if candidates.all() or not self.sampled or not self._wastes_sets(candidates):
+        candidates = candidates_among(self._vertices, self.goal.campaign.budget)
+        if candidates.all() or not self._wastes_sets(0.5):
             return self
         reachability = Reachability(self._graph, self._model, self.goal)
         sampled = reachability.downstream_of(candidates)
@@ -170,14 +171,6 @@ class MappedSampler(Sampler):
             narrower.root_scales = balancing_scales(np.bincount(columns["group"], columns["value"]))
         narrower._weigh_roots(columns, self._vertices["any_live"] * sampled)
         return narrower
-
-    def _wastes_sets(self, candidates: np.ndarray) -> bool:
-        if self.root_scales is not None and self.goal.has_values:
-            return True  # it may be so in one group only
-        sets = self.probe("waste", _SETS_TO_SEE_WASTE)
-        is_candidate = candidates[sets.members] & (sets.members != sets.roots.repeat(sets.sizes))
-        useful = np.unique(np.repeat(np.arange(len(sets.sizes)), sets.sizes)[is_candidate])
-        return 2 * len(useful) < sets.drawn
 
     def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, WholeArrays]:
         return self._drawer(request), Shared({"keys": self._vertices["keys"]})
@@ -208,9 +201,9 @@ class MappedSampler(Sampler):
         return distinct, counts[distinct]
 
     def trace(
-        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
-    ) -> Trace:
-        trace = partial(self._drawer(SetRequest(stream, seeds[:1], True)).trace, seeds)
+        self, stream: np.uint64, lists: list[np.ndarray], numbers: range, most_visits: int | None
+    ) -> list[Trace]:
+        trace = partial(self._drawer(SetRequest(stream, lists[0][:1], True)).trace, lists)
         return trace_in_tasks(self._workers, trace, numbers, most_visits, self._edges, self._roots)
 
     def batch_size(self, like: RRSets) -> int:

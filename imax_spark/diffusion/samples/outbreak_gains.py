@@ -27,7 +27,7 @@ from imax_spark.diffusion.joined_shards import JoinedShards
 from imax_spark.diffusion.kernels.dominators import Trees, no_trees, update_trees
 from imax_spark.diffusion.kernels.live_graphs import LiveGraphs
 from imax_spark.diffusion.outbreaks import Drawer, Outbreaks
-from imax_spark.diffusion.shard_views import ShardView, forward_views
+from imax_spark.diffusion.shard_views import ShardView, views_for_cascades
 from imax_spark.errors import InputError
 
 # At most, for each member or edge: in the cache, and in a task while it builds that tree.
@@ -157,7 +157,7 @@ class OutbreakGains:
             return allowed, costs and Costs(
                 costs.exact[self.vertices], costs.rounded[self.vertices]
             )
-        views = forward_views(simulator.graph, simulator.model, simulator.goal, True)
+        views = views_for_cascades(simulator.graph, simulator.model, simulator.goal)
         views = views.within(joined)
         allowed = views.column_of(self.keys, "allowed")
         if not campaign.has_costs:

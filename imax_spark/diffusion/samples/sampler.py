@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 # So many visits take less time than starting a Spark job, and show how large the sets are.
 PROBE_WORK = 500_000
 _MOST_KEPT = 2**31 - 3
+_SETS_TO_SEE_WASTE = 1_000
 _LEAST_WORK_ALLOWED = 100_000_000  # visits: a few seconds
 # Enough for best to settle on real graphs, which take up to 700 bytes a row.
 _LEAST_MEMORY_WORTH_USING, _BYTES_PER_ROW = 150 << 20, 1_000
@@ -75,6 +76,23 @@ class Sampler(ABC):
         """Return a sampler that need be right only for seeds that are allowed and affordable."""
         return self
 
+    def _wastes_sets(self, least_useful: float) -> bool:
+        """Whether less than this share of the sets holds a candidate, other than as its root."""
+        campaign = self.goal.campaign
+        if not self.sampled or (
+            campaign.allowed_count == self.vertex_count and not campaign.has_costs
+        ):
+            return False
+        if self.root_scales is not None and self.goal.has_values:
+            return True  # it may be so in one group only
+        sets = self.probe("waste", _SETS_TO_SEE_WASTE)
+        names = ["allowed", "cost"][: 1 + (campaign.budget is not None)]
+        columns = {name: self.look_up(sets.members, name) for name in names}
+        is_useful = candidates_among(columns, campaign.budget)
+        is_useful = is_useful & (sets.members != sets.roots.repeat(sets.sizes))
+        useful = np.unique(np.repeat(np.arange(len(sets.sizes)), sets.sizes)[is_useful])
+        return len(useful) < least_useful * sets.drawn
+
     def whole_sets(self, request: SetRequest) -> tuple[SetDrawer, WholeArrays] | None:
         """Return what lets a task draw whole sets by index, and the `keys` of those indices."""
         return None
@@ -105,9 +123,12 @@ class Sampler(ABC):
 
     @abstractmethod
     def trace(
-        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
-    ) -> Trace:
-        """Trace the first of these sets: all, unless they take too many visits."""
+        self, stream: np.uint64, lists: list[np.ndarray], numbers: range, most_visits: int | None
+    ) -> list[Trace]:
+        """Trace the first of these sets: all, unless they take too many visits.
+
+        The lists must start with the same seed, at which a set stops. One draw serves them all.
+        """
 
     @abstractmethod
     def batch_size(self, like: RRSets) -> int:
@@ -212,6 +233,12 @@ class Sampler(ABC):
         if self.sampled == 0:  # no edge can be live, and `exact` is the whole truth
             return RRSets(len(numbers))
         return self._first_sets(request, numbers)
+
+
+def candidates_among(vertices: Arrays, budget: Decimal | None) -> np.ndarray:
+    """Mark those who are allowed and affordable."""
+    allowed = vertices["allowed"]
+    return allowed if budget is None else allowed & (vertices["cost"] <= float(budget))
 
 
 def _chance_of_a_seed(widths: np.ndarray, k: int) -> np.ndarray:

@@ -57,17 +57,10 @@ class ShardedSampler(Sampler):
         return np.unique(numbers, return_counts=True)
 
     def trace(
-        self, stream: np.uint64, seeds: np.ndarray, numbers: range, most_visits: int | None
-    ) -> Trace:
-        batch = self._batch(SetRequest(stream, seeds[:1], False), numbers, most_visits)
-        count, visits = batch.count, batch.visits
-        hits = visits.at(np.isin(visits.vertices, seeds) & (visits.traversals < count))
-        order, ranks = np.argsort(seeds), np.full(count, len(seeds))
-        np.minimum.at(ranks, hits.traversals, order[np.searchsorted(seeds[order], hits.vertices)])
-        ranks[batch.statuses[:count] == MET_SENTINEL] = 0
-        covered = np.flatnonzero((ranks < len(seeds)) & (batch.statuses[:count] <= MET_SENTINEL))
-        figures = numbers.start + covered, ranks[covered], batch.roots[covered]
-        return Trace(count, int(batch.work[:count].sum()), *figures)
+        self, stream: np.uint64, lists: list[np.ndarray], numbers: range, most_visits: int | None
+    ) -> list[Trace]:
+        batch = self._batch(SetRequest(stream, lists[0][:1], False), numbers, most_visits)
+        return [_trace_of(batch, numbers.start, seeds) for seeds in lists]
 
     def _batch(self, request: SetRequest, numbers: range, most: int | None = None) -> Batch:
         batch = Batch(self.views, request.stream, numbers, self.memory_budget, most)
@@ -103,6 +96,17 @@ def _sets_of(batch: Batch, count: int, request: SetRequest) -> RRSets:
     visits = int(batch.work[:count].sum())
     sets = RRSets(count, visits, narrowed(members), sizes.astype(np.int32), narrowed(stopped))
     return sets if request.only is None else sets.narrowed_to(request.only)
+
+
+def _trace_of(batch: Batch, first: int, seeds: np.ndarray) -> Trace:
+    count, visits = batch.count, batch.visits
+    hits = visits.at(np.isin(visits.vertices, seeds) & (visits.traversals < count))
+    order, ranks = np.argsort(seeds), np.full(count, len(seeds))
+    np.minimum.at(ranks, hits.traversals, order[np.searchsorted(seeds[order], hits.vertices)])
+    ranks[batch.statuses[:count] == MET_SENTINEL] = 0
+    covered = np.flatnonzero((ranks < len(seeds)) & (batch.statuses[:count] <= MET_SENTINEL))
+    figures = first + covered, ranks[covered], batch.roots[covered]
+    return Trace(count, int(batch.work[:count].sum()), *figures)
 
 
 def _sums(view: ShardView, _: None) -> tuple[float, float]:
