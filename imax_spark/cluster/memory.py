@@ -48,6 +48,14 @@ def executor_budget(spark: SparkSession, droppable: bool = False) -> float:
     return budget
 
 
+def worker_budget(spark: SparkSession) -> float:
+    """Return the bytes that each Python worker may take, where a container or a cap limits them."""
+    cluster = cluster_of(spark)
+    if (cluster.setting("spark.master") or "").startswith("k8s:"):
+        return executor_budget(spark) / int(cluster.setting("spark.executor.cores") or 1)
+    return executor_budget(spark, droppable=True)
+
+
 def _is_yarn(cluster: Cluster) -> bool:
     return not cluster.on_one_machine and cluster.setting("spark.master") == "yarn"
 

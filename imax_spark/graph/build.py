@@ -17,7 +17,7 @@ from imax_spark.cluster.session import has_graphframes
 from imax_spark.errors import InputError
 from imax_spark.graph import ids, pairs
 from imax_spark.graph.graph import Graph, Shape
-from imax_spark.graph.packed_pairs import KEY_LIMIT, group_packed_rows
+from imax_spark.graph.packed_pairs import KEY_LIMIT, group_packed_rows, workers_can_pack
 from imax_spark.graph.passes import distinct_targets
 from imax_spark.graph.report import LoadReport
 from imax_spark.graph.store import BUCKET_KEYS, MANY_GROUPS, assemble
@@ -60,9 +60,10 @@ def build_graph(source: EdgeSource, scratch: Scratch, mirrored: bool | None, mer
                 rows = ids.with_keys(rows, labels, scratch)
 
         is_plain = not {"count", "chance", "both_ways"} & set(rows.columns)
-        may_pack = is_plain and scratch.is_large and scratch.cluster.has_arrow
+        may_pack = is_plain and scratch.is_large
+        may_pack = may_pack and (has_small_ids if own_keys else labels.count() <= KEY_LIMIT)
         with scratch.settings(MANY_GROUPS):
-            if may_pack and (has_small_ids if own_keys else labels.count() <= KEY_LIMIT):
+            if may_pack and workers_can_pack(scratch):
                 grouped = group_packed_rows(rows, source.directed, merge, scratch)
             else:
                 grouped = pairs.group_rows(rows, source.directed, merge, scratch.partitions)

@@ -7,12 +7,15 @@ cells of thousands of rows, and equal rows lie side by side, so no hash table is
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from importlib import import_module
 
 import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from imax_spark.cluster.memory import worker_budget
 from imax_spark.cluster.scratch import Scratch
 from imax_spark.cluster.tasks.rows import rows_in
 from imax_spark.cluster.tasks.runner import forget_zip_importers
@@ -22,6 +25,22 @@ from imax_spark.graph.shards.builder import ROWS_PER_CELL, in_runs
 KEY_LIMIT = 1 << 31  # a packed row has 31 bits for each key, and one that marks a mirror image
 _ROWS_AT_ONCE = 2_000_000
 _ROWS_PER_BATCH = 100_000
+_WORKER_BYTES = 512 << 20
+
+
+def workers_can_pack(scratch: Scratch) -> bool:
+    """A load must also work where the executors lack this package, Python, or memory for it."""
+
+    def look(module: str) -> bool:  # a nested function travels whole, and so needs no package
+        with suppress(Exception):
+            return bool(import_module(module))
+        return False
+
+    cluster = scratch.cluster
+    if cluster.has_arrow and worker_budget(scratch.spark) >= _WORKER_BYTES:
+        with suppress(Exception):  # each platform refuses with an error of its own
+            return all(cluster.map(look, [__name__] * cluster.cores))
+    return False
 
 
 def group_packed_rows(rows: DataFrame, directed: bool, merge: bool, scratch: Scratch) -> DataFrame:

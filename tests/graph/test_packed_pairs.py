@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 
 from imax_spark import read_graph
 from imax_spark.cluster import scratch
+from imax_spark.cluster.sessions.classic import ClassicCluster
 from imax_spark.graph import build, packed_pairs
 
 LARGEST = packed_pairs.KEY_LIMIT - 1
@@ -67,3 +68,18 @@ def test_a_large_graph_loads_as_a_small_one(spark, table, monkeypatch, last_id, 
     with large.scratch.settings():  # a pair in the wrong bucket would find no vertex
         joined = large.frame.edges.join(large.frame.vertices, F.col("src") == F.col("id"))
         assert joined.count() == small.shape.pairs
+
+
+def test_workers_without_the_package_or_the_memory_leave_the_rows_to_spark(graph_of, monkeypatch):
+    space = graph_of("a>b").scratch
+    assert packed_pairs.workers_can_pack(space)
+    with monkeypatch.context() as patch:
+        patch.setitem(vars(packed_pairs), "__name__", "imax_spark.absent")
+        assert not packed_pairs.workers_can_pack(space)
+
+    settings = {"spark.master": "k8s://server", "spark.executor.memoryOverhead": "2g"}
+    monkeypatch.setattr(ClassicCluster, "on_one_machine", False)
+    monkeypatch.setattr(ClassicCluster, "setting", lambda _, key: settings.get(key))
+    assert packed_pairs.workers_can_pack(space)
+    settings["spark.executor.cores"] = "4"
+    assert not packed_pairs.workers_can_pack(space)
