@@ -175,6 +175,7 @@ def forward_views(graph: Graph, model: Model, goal: Goal, to_join: bool = False)
 def views_for_cascades(graph: Graph, model: Model, goal: Goal) -> ShardViews:
     """Return those to join. Under one p the pairs bear no chances, so one file serves every scale,
     and on an undirected graph the RR sets too."""
+    model = model.untimed()
     if model.sampler_kind(graph.shape, False) != ONE_P:
         return forward_views(graph, model, goal, True)
     views, to_join = (backward_views, ()) if is_symmetric(graph) else (forward_views, (True,))

@@ -55,21 +55,22 @@ class Simulator:
 
     @cached_property
     def sampler(self) -> Sampler:
-        details = self.graph, self.model, self.goal, self.random_seed, self.memory_budget
+        graph, details = self.graph, (self.goal, self.random_seed, self.memory_budget)
         if self.sets_place != "shards":
-            return MappedSampler(*details)
-        joined = joined_shards(backward_views(self.graph, self.model, self.goal))
-        if joined:
-            return JoinedSampler(joined, *details)
+            return MappedSampler(graph, self.model, *details)
+        views = backward_views(graph, self.model.untimed(), self.goal)
+        if joined := joined_shards(views):
+            return JoinedSampler(views, joined, graph, self.model, *details)
         self._refuse_without_whole_samples()
-        return ShardedSampler(*details)
+        return ShardedSampler(views, graph, *details)
 
     def cascades(self, lists: list[list[int]], purpose: str, **details: Any) -> Cascades:
         """Return forward cascades. `details` are the last fields of `Experiment`."""
         experiment = self._experiment(lists, purpose, **details)
         if self.place == "shards":
-            if joined := joined_shards(views_for_cascades(self.graph, self.model, self.goal)):
-                return JoinedCascades(experiment, joined)
+            views = views_for_cascades(self.graph, self.model, self.goal)
+            if joined := joined_shards(views):
+                return JoinedCascades(experiment, views, joined)
             self._refuse_without_whole_samples()
             return ShardedCascades(experiment, self.memory_budget)
         if self.place == "dataframe":
@@ -151,7 +152,7 @@ class Simulator:
     def _forward_shards_cost(self) -> float:
         graph, model = self.graph, self.model
         has_one_p = model.sampler_kind(graph.shape, False) == ONE_P
-        if forward_views.is_ready(graph, model, self.goal, True):
+        if forward_views.is_ready(graph, model.untimed(), self.goal, True):
             return 0
         cost = _TO_JOIN * (not is_symmetric(graph)) if has_one_p else _TO_JOIN_WITH_CHANCES
         if model.needs_intervals(graph.shape, False) and not model.by_in_degree:

@@ -5,9 +5,11 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 from imax_spark.cluster.memory import format_bytes
+from imax_spark.diffusion.joined_shards import joined_bytes
 from imax_spark.diffusion.models.base import Model
 from imax_spark.errors import InputError
 from imax_spark.graph.compact import MOST_VERTICES
@@ -40,6 +42,7 @@ class Sizes:
     executor_budget: float
     has_arrow: bool = True
     from_memory: bool = False  # the user had the whole graph in Python
+    mappable: float = math.inf  # by an executor, where pages that can be dropped count too
 
     def compact_bytes(self, model: Model, backward: bool) -> tuple[int, int]:
         """Return the driver's peak while it builds the compact graph, and what executors map."""
@@ -72,6 +75,11 @@ class RunPlan:
     heuristic_engine: str
     driver_budget: int
     insists_on_cascades: bool  # a graph that would fit in memory is small enough to afford them
+
+    @property
+    def has_cheap_cascades(self) -> bool:
+        is_compiled = self.cascades is not None and self.cascades.place != "dataframe"
+        return is_compiled and self.insists_on_cascades
 
     def memory_budget(self, place: str) -> int:
         """Return the bytes that samples from this place may take on the driver."""
@@ -139,8 +147,11 @@ class _Planner:
 
     def _why_not_compact(self, backward: bool) -> str | None:
         """The driver lays out a graph of one shard, sooner than Spark starts the jobs for that."""
+        sizes, shape = self.sizes, self.sizes.shape
         is_left_open = self.options.cascades != "broadcast" and not self._refusal("shards")
-        if is_left_open and self.sizes.shape.pairs > ROWS_PER_SHARD:
+        kind = self.model.sampler_kind(shape, backward)
+        fits = joined_bytes(kind, sizes.vertices, shape.pairs, shape.rows) <= sizes.mappable
+        if is_left_open and fits and shape.pairs > ROWS_PER_SHARD:
             return f"the graph has over {ROWS_PER_SHARD:,} ordered pairs"
         return self.why_it_does_not_fit(backward)
 

@@ -112,4 +112,5 @@ def _sizes(graph: Graph, memory_limit: int | None) -> Sizes:
     return Sizes(
         graph.shape, graph.report.vertices, budget, executor_budget(spark),
         graph.scratch.cluster.has_arrow, bool(graph.facts.get("from_memory")),
+        executor_budget(spark, droppable=True),
     )  # fmt: skip

@@ -56,8 +56,7 @@ def _scenario(
 
 def _rough_mean(run: Run, keys: list[int], spread: dict[str, Any]) -> float:
     model, step = run.models[0], run.plan.cascades
-    has_cheap_cascades = run.plan.insists_on_cascades and spread["method"] == Cascades.method
-    if step and step.place != "dataframe" and has_cheap_cascades:
+    if step and run.plan.has_cheap_cascades and spread["method"] == Cascades.method:
         trials = max(spread["trials"] // _FEWER_TRIALS, _FEWEST_TRIALS)
         cascades = run.simulator(model, step.place, None).cascades([keys], "rough")
         return float(cascades.run(0, trials, math.inf).moments.means[0, -1])

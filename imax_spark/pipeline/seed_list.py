@@ -53,7 +53,7 @@ def select_and_score(run: Run, outputs: Outputs, for_console: bool = False) -> R
             winner, reasons = keep_previous(run, winner, outputs.previous.seeds)
     with run.meter.step("estimate"):
         # The console tells the lead over the baseline where that is cheap.
-        is_news = for_console and place == "broadcast" and (not named or named.is_heuristic)
+        is_news = for_console and run.plan.has_cheap_cascades and (not named or named.is_heuristic)
         with_baseline = (outputs.result is not None or is_news) and winner.algorithm != BASELINE
         proof = winner.selection.certificate
         found = score(run, model, winner.keys, proof, with_baseline, groundwork)

@@ -1,5 +1,6 @@
 """Shards must give what the graph mapped whole gives, draw for draw, and that is enumerated."""
 
+import gc
 import math
 import shutil
 from dataclasses import replace
@@ -181,6 +182,17 @@ def test_an_undirected_graph_under_one_p_is_joined_once(graph_of, on_the_driver)
         assert joined.is_certain == (scale == 5)
         sizes = [each.run(0, 200, math.inf).sizes.tolist() for each in (mapped, joined)]
         assert sizes[0] == sizes[1]
+
+
+def test_cascades_keep_their_files_while_sets_of_another_goal_are_drawn(graph_of, table):
+    graph = graph_of("a>b,c; c>d; e>f", directed=False)
+    people = table([(vertex, "xy"[vertex > "d"]) for vertex in "abcdef"], "id", "side")
+    campaign = problems.campaign_on(graph, vertices=people, group="side", group_target=1)
+    simulator = both_ways(campaign, IndependentCascade(1))[1]
+    cascades = simulator.cascades([[0]], "test")
+    assert simulator.unbalanced().sampler.total == 6
+    gc.collect()
+    assert cascades.run(0, 2, math.inf).sizes.tolist() == [4, 4]
 
 
 def test_roots_are_drawn_only_where_a_candidate_can_reach(tiny_campaign, table, on_the_driver):

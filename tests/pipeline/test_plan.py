@@ -73,3 +73,8 @@ def test_the_driver_holds_a_graph_of_several_shards_only_if_told(driver, options
     found = plan_run(sizes, Options(**options), "select", IndependentCascade(0.1))
     assert {found.selection["best"].place, found.check.place, found.cascades.place} == {place}
     assert found.insists_on_cascades == insists
+
+
+def test_the_compact_graph_serves_where_only_the_joined_file_is_too_large():
+    sizes = Sizes(Shape(5 * MB, 5 * MB, None), MB, 10_000 * MB, 70 * MB, mappable=70 * MB)
+    assert plan_run(sizes, Options(), "select", IndependentCascade(0.1)).check.place == "broadcast"

@@ -36,7 +36,7 @@ from imax_spark.diffusion.kernels.cascade import (
 )
 from imax_spark.diffusion.kernels.live import ONE_P
 from imax_spark.diffusion.models.base import Model
-from imax_spark.diffusion.shard_views import views_for_cascades
+from imax_spark.diffusion.shard_views import ShardViews
 from imax_spark.diffusion.tally import Tally
 from imax_spark.graph.compact import compact_copy
 from imax_spark.graph.search_kernels import shorten_distances
@@ -183,7 +183,8 @@ class WholeCascades(Cascades):
 class JoinedCascades(WholeCascades):
     """Over the shards that each executor holds."""
 
-    def __init__(self, experiment: Experiment, joined: JoinedShards) -> None:
+    def __init__(self, experiment: Experiment, views: ShardViews, joined: JoinedShards) -> None:
+        self.views = views.within(joined)  # the executors keep the files for as long as this lasts
         if joined.first.kind == ONE_P:
             joined = replace(joined, p=experiment.model.scaled_p)
         super().__init__(experiment, joined, joined)
@@ -193,8 +194,7 @@ class JoinedCascades(WholeCascades):
     def _has_no_chance_edges(self) -> bool:
         if self._joined.p is not None:
             return self._joined.p in (0, 1)
-        graph, model, goal = self.experiment.graph, self.experiment.model, self.experiment.goal
-        return all(views_for_cascades(graph, model, goal).within(self._joined).map_all(is_certain))
+        return all(self.views.map_all(is_certain))
 
     def _reachable(self, row: int) -> float:
         return self._map(partial(_value_downstream, self.trials), [row], 1)[0]

@@ -71,6 +71,10 @@ class Model(ABC):
         """Return the model with only what decides which edges are live."""
         return replace(self, max_steps=None, delays=None, deadline=None)
 
+    def untimed(self) -> Model:
+        """Return the model without its delays, which no array of the graph depends on."""
+        return replace(self, delays=None, deadline=None)
+
     def depth(self, vertex_count: int) -> int:
         """The most steps that a cascade or a search can take."""
         return vertex_count if self.max_steps is None else min(self.max_steps, vertex_count)

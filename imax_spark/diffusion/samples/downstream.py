@@ -18,9 +18,12 @@ from pyspark.sql import functions as F
 from imax_spark.cluster.tasks.rows import Task, rows_of_tasks
 from imax_spark.cluster.tasks.workers import split
 from imax_spark.diffusion.goal import Goal, RootWeights, balancing_scales
-from imax_spark.diffusion.joined_shards import JoinedShards
+from imax_spark.diffusion.joined_shards import JoinedShards, joined_shards
+from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples.sampler import candidates_among
-from imax_spark.diffusion.shard_views import ShardView, ShardViews
+from imax_spark.diffusion.shard_views import ShardView, ShardViews, views_for_cascades
+from imax_spark.graph.graph import Graph
+from imax_spark.graph.kept import KeptWithGraph
 from imax_spark.graph.search_kernels import shorten_distances
 
 _ROWS_AT_ONCE = 1 << 20
@@ -44,7 +47,11 @@ class DownstreamGoal(Goal):
         return RootWeights(spreads, balancing_scales(values))
 
 
-def downstream_goal(goal: Goal, views: ShardViews, forward: JoinedShards) -> DownstreamGoal:
+@KeptWithGraph
+def downstream_views(graph: Graph, model: Model, goal: Goal) -> tuple[Goal, ShardViews] | None:
+    """Return the narrower goal and its backward views, if a task can search the whole graph."""
+    if not (forward := joined_shards(views := views_for_cascades(graph, model, goal))):
+        return None
     scratch, table = goal.campaign.scratch, goal.table()
     assert table is not None
     # Only sets tell how often a candidate is reached anyway.
@@ -55,7 +62,8 @@ def downstream_goal(goal: Goal, views: ShardViews, forward: JoinedShards) -> Dow
     value = F.when(F.col("may_be_root").isNotNull(), F.col("value")).otherwise(0.0)
     table = table.withColumn("value", value).fillna(False, "may_be_root")
     stored = scratch.replace(None, table)
-    return DownstreamGoal(goal.campaign, goal.counts_seeds, goal.balances_groups, stored)
+    goal = DownstreamGoal(goal.campaign, goal.counts_seeds, goal.balances_groups, stored)
+    return goal, ShardViews(graph, model, goal, backward=True)
 
 
 def _downstream(

@@ -12,7 +12,7 @@ from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.joined_shards import JoinedShards, joined_shards
 from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
-from imax_spark.diffusion.samples.downstream import downstream_goal
+from imax_spark.diffusion.samples.downstream import downstream_views
 from imax_spark.diffusion.samples.mapped import (
     NO_LIMIT,
     SetDrawer,
@@ -23,7 +23,7 @@ from imax_spark.diffusion.samples.mapped import (
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace
 from imax_spark.diffusion.samples.sharded import ShardedSampler
-from imax_spark.diffusion.shard_views import ShardViews, backward_views, views_for_cascades
+from imax_spark.diffusion.shard_views import ShardViews
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
 
@@ -63,6 +63,7 @@ class JoinedSampler(ShardedSampler):
 
     def __init__(
         self,
+        views: ShardViews,
         joined: JoinedShards,
         graph: Graph,
         model: Model,
@@ -72,24 +73,21 @@ class JoinedSampler(ShardedSampler):
     ) -> None:
         self._joined, self._workers = joined, Workers(graph.scratch)
         self._graph, self._model = graph, model
-        super().__init__(graph, model, goal, random_seed, memory_budget)
+        super().__init__(views.within(joined), graph, goal, random_seed, memory_budget)
         self._drawer = partial(
             SetDrawer, joined, joined, self.views.steps, model, goal.counts_seeds
         )
 
-    def _views(self, of_shards: ShardViews) -> ShardViews:
-        return of_shards.within(self._joined)
-
     def for_candidates(self) -> Sampler:
-        graph, model, goal = self._graph, self._model, self.goal
-        if not self._wastes_sets(_USEFUL_ENOUGH):
-            return self
-        if not (forward := joined_shards(views := views_for_cascades(graph, model, goal))):
-            return self
-        goal = downstream_goal(goal, views, forward)
-        if not (joined := joined_shards(backward_views(graph, model, goal))):
-            return self
-        return JoinedSampler(joined, graph, model, goal, self._random_seed, self.memory_budget)
+        graph, model = self._graph, self._model
+        if self._wastes_sets(_USEFUL_ENOUGH) and (
+            found := downstream_views(graph, model, self.goal)
+        ):
+            goal, views = found
+            if joined := joined_shards(views):
+                details = goal, self._random_seed, self.memory_budget
+                return JoinedSampler(views, joined, graph, model, *details)
+        return self
 
     def trace(
         self, stream: np.uint64, lists: list[np.ndarray], numbers: range, most_visits: int | None

@@ -23,11 +23,11 @@ from imax_spark.cluster.tasks.cache import CachedArrays, capacity
 from imax_spark.cluster.tasks.cells import ArrayCache
 from imax_spark.cluster.tasks.packing import Arrays, unpack
 from imax_spark.cluster.tasks.workers import split
-from imax_spark.diffusion.joined_shards import JoinedShards
+from imax_spark.diffusion.cascades.mapped import JoinedCascades
 from imax_spark.diffusion.kernels.dominators import Trees, no_trees, update_trees
 from imax_spark.diffusion.kernels.live_graphs import LiveGraphs
 from imax_spark.diffusion.outbreaks import Drawer, Outbreaks
-from imax_spark.diffusion.shard_views import ShardView, views_for_cascades
+from imax_spark.diffusion.shard_views import ShardView
 from imax_spark.errors import InputError
 
 # At most, for each member or edge: in the cache, and in a task while it builds that tree.
@@ -148,21 +148,18 @@ class OutbreakGains:
     @cached_property
     def rules(self) -> tuple[np.ndarray, Costs | None]:
         """Who may be blocked, and at what cost."""
-        simulator = self.outbreaks.simulator
-        campaign = simulator.goal.campaign
+        campaign = self.outbreaks.simulator.goal.campaign
         if campaign.roles is None:
             return ~np.isin(self.keys, self._drawer.sources), None
-        if not isinstance(joined := self._drawer.edges, JoinedShards):
+        if not isinstance(whole := self.outbreaks.whole, JoinedCascades):
             allowed, costs = campaign.arrays.allowed[self.vertices], campaign.arrays.costs
             return allowed, costs and Costs(
                 costs.exact[self.vertices], costs.rounded[self.vertices]
             )
-        views = views_for_cascades(simulator.graph, simulator.model, simulator.goal)
-        views = views.within(joined)
-        allowed = views.column_of(self.keys, "allowed")
+        allowed = whole.views.column_of(self.keys, "allowed")
         if not campaign.has_costs:
             return allowed, None
-        codes, amounts = pd.factorize(views.look_up(self.keys, _written_costs))
+        codes, amounts = pd.factorize(whole.views.look_up(self.keys, _written_costs))
         costs = Costs.of(map(Decimal, amounts))
         return allowed, Costs(costs.exact[codes], costs.rounded[codes])
 

@@ -10,11 +10,10 @@ import numpy as np
 
 from imax_spark.diffusion.goal import Goal
 from imax_spark.diffusion.kernels.levels import MET_SENTINEL, OPEN, by_traversal
-from imax_spark.diffusion.models.base import Model
 from imax_spark.diffusion.samples import sampler
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.diffusion.samples.sampler import Sampler, SetRequest, Trace
-from imax_spark.diffusion.shard_views import ShardView, ShardViews, backward_views
+from imax_spark.diffusion.shard_views import ShardView, ShardViews
 from imax_spark.diffusion.traversals import Batch, most_visits
 from imax_spark.graph.graph import Graph
 from imax_spark.graph.shards.arrays import narrowed
@@ -27,15 +26,12 @@ class ShardedSampler(Sampler):
     """Draws a level at a time. The sets are those of `MappedSampler`, and a number is a key."""
 
     def __init__(
-        self, graph: Graph, model: Model, goal: Goal, random_seed: int, memory_budget: int
+        self, views: ShardViews, graph: Graph, goal: Goal, random_seed: int, memory_budget: int
     ) -> None:
         super().__init__(graph, goal, random_seed, memory_budget)
-        self.views = self._views(backward_views(graph, model, goal))
+        self.views = views
         self._sampled_by_view, totals = np.array(self.views.map_all(_sums)).T
         self.sampled, self.total = float(self._sampled_by_view.sum()), float(totals.sum())
-
-    def _views(self, of_shards: ShardViews) -> ShardViews:
-        return of_shards
 
     def numbers_of(self, keys: Sequence[int] | np.ndarray) -> np.ndarray:
         return np.array(keys, np.int64)

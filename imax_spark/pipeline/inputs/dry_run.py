@@ -141,7 +141,8 @@ def _planned_steps(
     if options.probability is not None or options.actions is not None:
         shape = Shape(shape.pairs, shape.rows, 1.0)  # only whether there is a mass matters here
     budgets = driver_budget(spark, options.memory_limit), executor_budget(spark)
-    sizes = Sizes(shape, vertices, *budgets, cluster_of(spark).has_arrow)
+    mappable = executor_budget(spark, droppable=True)
+    sizes = Sizes(shape, vertices, *budgets, cluster_of(spark).has_arrow, mappable=mappable)
     model = models_of(options, shape.mass is not None)[0]
     plan = plan_run(sizes, options, job, model)
     disk = cache(lambda: _executor_disk(cluster_of(spark)))
@@ -153,7 +154,7 @@ def _planned_steps(
         if step.place != "shards":
             return f"{way}; {_COSTS[step.place]}"
         size = joined_bytes(model.sampler_kind(shape, backward), vertices, shape.pairs, shape.rows)
-        if lack := what_executors_lack(size, vertices, executor_budget(spark, True), disk()):
+        if lack := what_executors_lack(size, vertices, mappable, disk()):
             if job == CONTAIN or options.deadline or options.asks_for("accept"):
                 return f"is likely to be refused, since it needs whole samples, for which {lack}"
             how = f"Samples advance a level at a time, which is slow. For whole samples, {lack}"
@@ -172,7 +173,7 @@ def _planned_steps(
     if plan.cascades:
         yield "estimate", sentence(plan.cascades, backward=False)
     if outline is None:
-        yield "memory", "not known before this input is read, so the compact graph may not fit"
+        yield "memory", "not known before this input is read, so the samples may run on shards"
         return
     backward = options.certify or any(ALGORITHMS[name].walks_backward for name in plan.algorithms)
     on_driver, on_executor = map(format_bytes, sizes.compact_bytes(model, backward))

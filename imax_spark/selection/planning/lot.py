@@ -83,7 +83,8 @@ class Lot:
         affordable = sampler.cascades_affordable(self.spread)
         trials = np.clip(SHARE_OF_WORK * affordable / len(lists), _FEWEST_TRIALS, _MOST_TRIALS)
         if way.method != Cascades.method:  # reverse sets, which spare the forward shards
-            trials = _sets_wanted(sampler.sampled, self.spread)
+            wanted = int(_sets_wanted(sampler.sampled, self.spread))
+            trials = sampler.affordable(PURPOSE, wanted, lists[0][:1])
         return way.run(0, int(trials), math.inf).moments.means
 
 
