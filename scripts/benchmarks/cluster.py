@@ -127,6 +127,8 @@ def main() -> None:
         "estimate", "driver's share", "Python, GB", "spread", "certificate",
     )  # fmt: skip
     for model, algorithm in itertools.product(arguments.models, arguments.algorithms):
+        if (model, algorithm) == ("wc", "auto") and "best" in arguments.algorithms:
+            continue  # under wc it runs only best
         options = [*graph, *MODELS[model], "--algorithm", algorithm]
         lists = [
             run_job(options, workers, arguments.data.resolve(), unit, model, algorithm)

@@ -80,7 +80,7 @@ def seconds_to_start(folder: str) -> float:
 def compare_with_room(graph: Graph, picked: dict[str, list[Any]]) -> None:
     header("model", "best with room, seconds", "same seeds", "sharded spread, of that with room")
     for name, seeds in picked.items():
-        roomy = select_seeds(graph, K, "best", **MODELS[name])
+        roomy = select_seeds(graph, K, "best", cascades="broadcast", **MODELS[name])
         same, share = len(set(seeds) & set(roomy.seeds)), 1.0
         if same < K:  # the same random seed gives both lists the same cascades
             spreads = [
