@@ -102,7 +102,7 @@ class Simulator:
         if trials is not None or needs_sizes or count_reach:
             cascades = self.cascades(lists, purpose, count_reach=count_reach)
             return estimate(cascades, trials, **stopping)
-        found = estimate(self.cheapest_way(lists, purpose), **stopping)
+        found = estimate(self._cheapest_way(lists, purpose), **stopping)
         ran_out = found.tally.trials == MOST_TRIALS and found.cascades.method == Cascades.method
         if ran_out and not found.converged and self.sets_place and _error(found) > _TOO_ROUGH:
             # Hardly a cascade got anywhere. Each RR set starts from an edge that is live.
@@ -122,7 +122,7 @@ class Simulator:
             found = estimate(unvalued._reverse(seeds[:1], "people"), seconds=seconds)
         return found.tally.people / found.tally.trials
 
-    def cheapest_way(self, lists: list[list[int]], purpose: str) -> Cascades:
+    def _cheapest_way(self, lists: list[list[int]], purpose: str) -> Cascades:
         """Return forward cascades, or reverse sets where those estimate the spread sooner."""
         if self.place == self.sets_place == "shards" and self._sets_cost_less(lists, purpose):
             return self._reverse(lists, purpose)

@@ -47,7 +47,6 @@ class Samples:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self.cascades, self.estimate = simulator.cascades, simulator.estimate
-        self.cheapest_way = simulator.cheapest_way
 
     @cached_property
     def sampler(self) -> Sampler:

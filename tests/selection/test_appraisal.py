@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from imax_spark.diffusion.simulator import Simulator
+from imax_spark.diffusion.samples.mapped import MappedSampler
 from imax_spark.selection.planning.budgets import lot_for, smaller_plans, spreads_of
 from imax_spark.selection.planning.dropouts import dropouts
 from imax_spark.selection.planning.lot import Lot
@@ -179,12 +179,13 @@ def test_among_giants_a_few_whole_sets_stand_for_all(graph_of):
     assert random_people(replace(lot, spread=140.2)).count == 5
 
 
-def test_losses_among_giants_come_from_sets_where_cascades_cost_more(
-    graph_of, on_the_driver, monkeypatch
-):
-    monkeypatch.setattr(Simulator, "_sets_cost_less", lambda *_: True)
-    monkeypatch.delattr("imax_spark.diffusion.simulator.JoinedCascades")
-    everyone = campaign_on(graph_of(CYCLES + STARS))
-    lot = Lot.draw(problem_of(everyone, 1, 4, place="shards", **GIANTS), [0, 1, 100, 200], 155)
+@pytest.mark.parametrize("unused", ["beside", "by_cascades"])
+def test_losses_among_giants_come_from_sets_or_cascades(graph_of, monkeypatch, unused):
+    monkeypatch.setattr(Lot, unused, lambda *_: None)
+    monkeypatch.setattr(
+        MappedSampler, "gain_ranges", lambda *_: None
+    )  # which would mend any figure
+    problem = problem_of(campaign_on(graph_of(CYCLES + STARS)), 1, 4, **GIANTS)
+    lot = Lot.draw(problem, [0, 1, 100, 200], 155)
     assert lot.in_giants == [0, 100]
     assert [each.loss for each in dropouts(lot)] == pytest.approx([0, 0, 60, 5], abs=0.5)

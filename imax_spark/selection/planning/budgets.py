@@ -70,12 +70,12 @@ def lot_for(
 def spreads_of(lot: Lot, plans: list[BudgetPlan], is_certain: bool) -> list[float]:
     """Measure each plan as a share of the lot's own list, whose spread is known better.
 
-    Trials serve where sets are giant, and where chance has no part, since cascades are then exact.
+    Cascades serve where sets are giant, and where chance has no part, since they are then exact.
     """
     every_list = [lot.seeds, *(plan.seeds for plan in plans)]
     lists = list(dict.fromkeys(tuple(seeds) for seeds in every_list if seeds))
     if lot.in_giants or is_certain:
-        reaches = lot.by_trials(list(map(list, lists)), is_certain)[:, -1].tolist()
+        reaches = lot.by_cascades(list(map(list, lists)))[:, -1].tolist()
     else:
         places, coverage = lot.cover.rules.places, lot.cover.coverage
         reaches = [coverage.move_to(places(seeds)).reach for seeds in lists]

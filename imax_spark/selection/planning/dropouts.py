@@ -26,8 +26,10 @@ def dropouts(lot: Lot) -> list[Dropout]:
     # A set that holds a seed of a giant stays covered whoever else drops out.
     others = [seed for seed in seeds if seed not in lot.in_giants]
     found = _on_sets(lot.cover, seeds, others)
-    if lot.in_giants:
-        found.update(_on_trials(lot, others, _on_sets(lot.whole, seeds, lot.in_giants)))
+    if lot.in_giants and (cover := lot.beside(others)):  # the other seeds reach those giants too
+        found.update(_on_sets(cover, seeds, lot.in_giants))
+    elif lot.in_giants:
+        found.update(_on_cascades(lot, others, _on_sets(lot.whole, seeds, lot.in_giants)))
     return _within_what_is_possible(problem, seeds, [found[seed] for seed in seeds], spread)
 
 
@@ -50,13 +52,13 @@ def _on_sets(cover: Cover, seeds: list[int], judged: list[int]) -> dict[int, Dro
     return found
 
 
-def _on_trials(lot: Lot, others: list[int], guesses: dict[int, Dropout]) -> dict[int, Dropout]:
-    """Put each giant's seed last in a list, and likewise its substitute."""
+def _on_cascades(lot: Lot, others: list[int], guesses: dict[int, Dropout]) -> dict[int, Dropout]:
+    """Put each giant's seed last in cascades, and likewise its substitute."""
     substitutes = dict.fromkeys(guess.substitute for guess in guesses.values())
     late = [list(guesses), [key for key in substitutes if key is not None]]
     lists = [others + keys for keys in late if keys]
     gains: dict[int | None, float] = {None: 0.0}
-    for keys, curve in zip(lists, lot.by_trials(lists), strict=True):
+    for keys, curve in zip(lists, lot.by_cascades(lists), strict=True):
         gains.update(zip(keys, np.diff(curve, prepend=0).tolist(), strict=False))
     return {
         seed: Dropout(gains[seed], guess.substitute, gains[guess.substitute])

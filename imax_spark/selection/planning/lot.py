@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 
-from imax_spark.diffusion.estimate import Cascades
 from imax_spark.diffusion.samples.rr_sets import RRSets
 from imax_spark.selection.problem import Problem
 from imax_spark.selection.sampling.max_cover import Cover, empty_cover, largest_pool
@@ -19,6 +18,7 @@ SHARE_OF_WORK = 0.2  # of what the selection took, or of what one of its steps m
 _SETS_TO_COVER = 50_000  # so that each of 50 losses is known within a few percent
 _FOR_THE_SMALLEST = 10_000  # to cover, so that it is known within about 1%
 _MOST_SETS = 1 << 22
+_LEAST_SHARE = 0.1  # of the sets wanted: with fewer, cascades measure better
 _FEWEST_TRIALS, _MOST_TRIALS = 10, 5_000
 
 
@@ -76,16 +76,23 @@ class Lot:
         sets = self.cover.sets
         return sets.drawn >= self.problem.tuning.too_few or not self.problem.sampler.sampled
 
-    def by_trials(self, lists: list[list[int]], is_certain: bool = False) -> np.ndarray:
-        """Return [list, rank] of mean spreads. Too few giant sets can be kept to measure by."""
-        samples, sampler = self.problem.samples, self.problem.sampler
-        way = (samples.cascades if is_certain else samples.cheapest_way)(lists, PURPOSE)
-        affordable = sampler.cascades_affordable(self.spread)
+    def beside(self, seeds: list[int]) -> Cover | None:
+        """Return sets that stop at these seeds, or None if giants remain that make them dear."""
+        problem, sampler = self.problem, self.problem.sampler
+        wanted, purpose = _sets_wanted(sampler.sampled, self.spread), f"{PURPOSE} in giants"
+        sets = sampler.probe(purpose, int(wanted), seeds)
+        visits = SHARE_OF_WORK * sampler.work_allowed
+        if sets.count_in_visits(visits) < _LEAST_SHARE * wanted:
+            return None
+        sets = affordable_sets(problem, purpose, sets, wanted, visits)
+        return empty_cover(problem, sets, self.seeds)
+
+    def by_cascades(self, lists: list[list[int]]) -> np.ndarray:
+        """Return [list, rank] of mean spreads. Too few giant sets can be afforded to measure by."""
+        affordable = self.problem.sampler.cascades_affordable(self.spread)
         trials = np.clip(SHARE_OF_WORK * affordable / len(lists), _FEWEST_TRIALS, _MOST_TRIALS)
-        if way.method != Cascades.method:  # reverse sets, which spare the forward shards
-            wanted = int(_sets_wanted(sampler.sampled, self.spread))
-            trials = sampler.affordable(PURPOSE, wanted, lists[0][:1])
-        return way.run(0, int(trials), math.inf).moments.means
+        cascades = self.problem.samples.cascades(lists, PURPOSE)
+        return cascades.run(0, int(trials), math.inf).moments.means
 
 
 def _sets_wanted(sampled: float, spread: float) -> float:
