@@ -85,7 +85,9 @@ class Lot:
         if sets.count_in_visits(visits) < _LEAST_SHARE * wanted:
             return None
         sets = affordable_sets(problem, purpose, sets, wanted, visits)
-        return empty_cover(problem, sets, self.seeds)
+        # Of several giants, the largest alone would fill the usual pool.
+        size = min(sets.member_count, largest_pool(problem)) if self.in_giants[1:] else 0
+        return empty_cover(problem, sets, self.seeds, size)
 
     def by_cascades(self, lists: list[list[int]]) -> np.ndarray:
         """Return [list, rank] of mean spreads. Too few giant sets can be afforded to measure by."""
