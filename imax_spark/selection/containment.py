@@ -24,7 +24,6 @@ from imax_spark.selection.picks import Picks, leader
 _SAMPLES_SIZE, _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 24, 128, 100_000
 _CUT_SIZE, _LARGEST_CUT_SIZE, _FEWEST_FOR_A_CUT = 1 << 15, 1 << 20, 8
 _MOST_IN_A_CUT = 64
-_MORE_FOR_RARE_GIANTS = 4  # times, which takes under a gigabyte of disk
 _ROUNDING = 1e-11  # of the largest gain: what is left of a gain that was taken away in parts
 _LEAST_COST = 1e-30  # so that the free are ranked by their gains
 
@@ -32,11 +31,7 @@ _LEAST_COST = 1e-30  # so that the free are ranked by their gains
 def sample_count(outbreaks: Outbreaks) -> int:
     if outbreaks.is_certain:
         return 1
-    # Where rare giants make up the spread, it is of those that there must be enough.
-    sizes, usual = outbreaks.pilot.astype(float), _SAMPLES_SIZE / outbreaks.mean_size
-    for_the_rare = _FEWEST_SAMPLES * np.mean(sizes**2) / outbreaks.mean_size**2
-    count = np.clip(for_the_rare, usual, _MORE_FOR_RARE_GIANTS * usual)
-    return int(np.clip(count, _FEWEST_SAMPLES, _MOST_SAMPLES))
+    return int(np.clip(_SAMPLES_SIZE / outbreaks.mean_size, _FEWEST_SAMPLES, _MOST_SAMPLES))
 
 
 def greedy_lists(samples: OutbreakGains, k: int, budget: Decimal | None) -> dict[str, list[int]]:

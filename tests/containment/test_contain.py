@@ -1,8 +1,6 @@
 import json
 from decimal import Decimal
-from types import SimpleNamespace
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -10,7 +8,6 @@ from imax_spark import InputError, contain_spread
 from imax_spark.cli import contain
 from imax_spark.diffusion import joined_shards, outbreaks
 from imax_spark.diffusion.samples import outbreak_gains
-from imax_spark.selection.containment import sample_count
 from tests.oracles import Plain, arrows, distances
 
 # The sources of a trial of the method, and what that left of the spread with 20 blocked.
@@ -194,16 +191,3 @@ def test_the_job_writes_a_list_that_it_can_read_again(spark, tmp_path, capsys):
     assert job("--blocked", out, "--output", out, "--overwrite") == 2
     assert job("--dry-run") == 0
     assert "whom to block" in capsys.readouterr().out
-
-
-@pytest.mark.parametrize(
-    ("pilot", "count"),
-    [
-        ([2**14] * 8, 1_024),
-        ([2**18] + [0] * 15, 2_048),  # one in 16 is a giant, and there are to be 128 of those
-        ([2**21] + [0] * 127, 4_096),  # at most four times as many
-    ],
-)
-def test_rare_giants_call_for_more_samples(pilot, count):
-    sizes = np.array(pilot)
-    assert sample_count(SimpleNamespace(is_certain=False, pilot=sizes, mean_size=2**14)) == count
