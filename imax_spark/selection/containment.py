@@ -24,6 +24,7 @@ from imax_spark.selection.picks import Picks, leader
 _SAMPLES_SIZE, _FEWEST_SAMPLES, _MOST_SAMPLES = 1 << 24, 128, 100_000
 _CUT_SIZE, _LARGEST_CUT_SIZE, _FEWEST_FOR_A_CUT = 1 << 15, 1 << 20, 8
 _MOST_IN_A_CUT = 64
+_TOO_ROUGH = 0.05  # to choose by: the 95% interval of a spread, as a share of it
 _ROUNDING = 1e-11  # of the largest gain: what is left of a gain that was taken away in parts
 _LEAST_COST = 1e-30  # so that the free are ranked by their gains
 
@@ -52,6 +53,9 @@ def best_of(outbreaks: Outbreaks, lists: dict[str, list[int]], trials: int) -> d
     """
     cascades = BlockedCascades(outbreaks, list(lists.values()), "choose")
     moments, best = estimate(cascades, max(trials, 2)).moments, 0
+    # Once people are blocked, giant cascades may be too rare for so few trials to show.
+    if cascades.most > trials and Z95 * moments.stderrs(0)[-1] > _TOO_ROUGH * moments.means[0, -1]:
+        moments = estimate(cascades, cascades.most).moments
     for row in range(1, len(lists)):
         lead, stderr = moments.difference(best, row)
         if lead[-1] > stderr[-1] + _ROUNDING * moments.means[0, 0]:

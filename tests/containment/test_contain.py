@@ -191,3 +191,10 @@ def test_the_job_writes_a_list_that_it_can_read_again(spark, tmp_path, capsys):
     assert job("--blocked", out, "--output", out, "--overwrite") == 2
     assert job("--dry-run") == 0
     assert "whom to block" in capsys.readouterr().out
+
+
+def test_a_giant_too_rare_for_the_samples_still_decides_between_the_lists(graph_of):
+    """Blocking g saves 3.01 on average. Blocking c or d saves 1.5, but shows in every sample."""
+    rows = [("s", "g", 0.01), *(("g", f"x{n}", 1.0) for n in range(300))]
+    rows += [("s", "c", 1.0), ("c", "y", 0.5), ("s", "d", 1.0), ("d", "z", 0.5)]
+    assert contain_spread(graph_of(rows), ["s"], k=1, samples=8).blocked == ["g"]
